@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: compare test lint reports benchmarks
+
+compare: .venv/installed
+	$(BIN)/tsmeta compare --out results
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+reports: .venv/installed
+	$(BIN)/python studies/full_comparison.py
+	$(BIN)/python studies/neurofuzzy_paper.py
+	$(BIN)/python studies/trading_paper.py
+	$(BIN)/python studies/trading_figure_of_merit.py
+	$(BIN)/python studies/design_criteria.py
+	$(BIN)/python studies/planning_optimum.py
+	$(BIN)/python studies/calibration.py
+
+# Needs TSMETA_DATA: see docs/benchmarks.md.
+benchmarks: .venv/installed-peers
+	$(BIN)/python studies/benchmark/accuracy.py
+	$(BIN)/python studies/benchmark/speed.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tsmeta needs Python 3.11 or newer: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	@touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[$*]"
+	@touch $@

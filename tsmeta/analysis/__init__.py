@@ -1,0 +1,1 @@
+"""Putting a fitted metamodel to work: sensitivity and optimisation."""

@@ -1,0 +1,1 @@
+"""The harness: studies, cells, metrics and significance."""

@@ -1,0 +1,1 @@
+"""Runs, their splits, and the file reader."""

@@ -1,0 +1,261 @@
+"""From a table to clean, sorted, evenly spaced runs, or an error that says where and why."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.data import timing
+from tsmeta.data.dates import parse_dates
+from tsmeta.data.numbers import to_numbers
+from tsmeta.support.arrays import Array
+from tsmeta.support.errors import TsmetaError, check_amount, check_choice, suggest
+
+LINE = "line in file"  # the reader's name for an index of line numbers
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What each column of a table is."""
+
+    target: str
+    inputs: tuple[str, ...] = ()
+    static: tuple[str, ...] = ()
+    run: str | None = None
+    time: str | None = None
+    points: bool = False
+
+    @property
+    def keys(self) -> list[str]:
+        return [name for name in (self.run, self.time) if name is not None]
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.keys, self.target, *self.inputs, *self.static]
+
+
+def run_starts(frame: pd.DataFrame, roles: Roles) -> Array:
+    """The first row of each run in a sorted table, and then the number of rows."""
+    if roles.points:
+        return np.arange(len(frame) + 1)
+    if roles.run is None:
+        return np.array([0, len(frame)])
+    codes = pd.factorize(frame[roles.run])[0]
+    return np.concatenate([[0], np.flatnonzero(np.diff(codes)) + 1, [len(frame)]])
+
+
+def check_table(
+    frame: pd.DataFrame,
+    roles: Roles,
+    *,
+    missing: str = "refuse",
+    resample: float | str | None = None,
+    partial_target: bool = False,
+) -> tuple[pd.DataFrame, Roles, float | None]:
+    """The table sorted and typed, its roles (splitting may add a run column), and its time step."""
+    check_choice("missing", missing, ["refuse", "split"])
+    if not isinstance(frame, pd.DataFrame):
+        raise TsmetaError(
+            f"expected a pandas DataFrame, not {type(frame).__name__}. For a file, use read_runs."
+        )
+    frame = frame.rename(columns=str)
+    if frame.index.name != LINE:
+        frame = frame.reset_index(drop=True)
+    if partial_target and roles.target not in frame:
+        frame[roles.target] = np.nan
+    _check_names(frame, roles)
+    frame = _sorted(_typed(frame, roles), roles)
+
+    needed = [*([] if partial_target else [roles.target]), *roles.inputs, *roles.static]
+    empty = frame[needed].isna().any(axis=1).to_numpy()
+    if empty.any() and (missing == "refuse" or empty.all()):
+        row = int(empty.argmax())
+        name = next(name for name in needed if pd.isna(frame[name].iloc[row]))
+        remedy = "drop such rows" if roles.points else "cut the run there"
+        raise _error(
+            frame,
+            roles,
+            row,
+            f"{name!r} is empty",
+            f'Fill it in, or {remedy} with missing="split" (--missing split).',
+        )
+    cuts = np.append(False, empty[:-1])[~empty]
+    frame = frame[~empty] if empty.any() else frame
+    _check_static(frame, roles)
+
+    step = None
+    if resample is not None:
+        frame, step = _resampled(frame, roles, resample)
+        cuts = np.zeros(len(frame), dtype=bool)
+    elif roles.time is not None:
+        step, cuts = _check_steps(frame, roles, cuts, split=missing == "split")
+    if cuts.any() and not roles.points:
+        frame, roles = _cut(frame, roles, cuts)
+    return frame.reset_index(drop=True), roles, step
+
+
+def _error(frame: pd.DataFrame, roles: Roles, row: int, cause: str, remedy: str) -> TsmetaError:
+    label = frame.index[row]
+    place = f"line {label:,}" if frame.index.name == LINE else f"row {label:,}"
+    if roles.time is not None and pd.notna(frame[roles.time].iloc[row]):
+        place = f"{roles.time} {frame[roles.time].iloc[row]} ({place})"
+    has_run = roles.run is not None and pd.notna(frame[roles.run].iloc[row])
+    run = f"run {frame[roles.run].iloc[row]}: " if has_run else ""
+    return TsmetaError(f"{run}{cause} at {place}. {remedy}")
+
+
+def _check_names(frame: pd.DataFrame, roles: Roles) -> None:
+    for name in roles.columns:
+        if name not in frame:
+            raise TsmetaError(f"there is no column {name!r}. {suggest(name, frame.columns)}")
+        if roles.columns.count(name) > 1:
+            raise TsmetaError(
+                f"{name!r} is named twice. Give a column one role: target, input, static, run or time."
+            )
+        if list(frame.columns).count(name) > 1:
+            raise TsmetaError(f"two columns are called {name!r}. Rename one of them.")
+    if frame.empty:
+        raise TsmetaError("the table has no rows. Check that the simulation wrote its results.")
+
+
+def _typed(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    for name in [roles.target, *roles.inputs, *roles.static]:
+        values, is_text = to_numbers(frame[name])
+        if name in roles.static and is_text.any() and (is_text | values.isna()).all():
+            frame[name] = frame[name].astype(str).str.strip().where(is_text).astype(object)
+            continue
+        for wrong in (is_text.to_numpy(), np.isinf(values.to_numpy())):
+            if wrong.any():
+                row = int(wrong.argmax())
+                cause = f"{name!r} holds {str(frame[name].iloc[row])!r}, which is not a finite number,"
+                raise _error(frame, roles, row, cause, "Correct that cell, or leave the column out.")
+        frame[name] = values
+    if roles.time is not None:
+        frame[roles.time] = _times(frame, roles, frame[roles.time])
+    for name in roles.keys:
+        if frame[name].isna().any():
+            row = int(frame[name].isna().to_numpy().argmax())
+            raise _error(frame, roles, row, f"{name!r} is empty", "Fill it in, or delete the row.")
+    return frame
+
+
+def _times(frame: pd.DataFrame, roles: Roles, time: pd.Series) -> pd.Series:
+    if isinstance(time.dtype, pd.PeriodDtype):
+        return time.dt.to_timestamp()
+    if time.dtype.kind in "mM":
+        return time
+    if time.dtype.kind in "iuf":
+        parsed, wrong = time, np.isinf(time.astype(float))
+    else:
+        parsed, wrong = to_numbers(time)
+        if wrong.mean() > 0.5:
+            parsed = parse_dates(time)
+            wrong = wrong & parsed.isna()
+    if wrong.any():
+        row = int(wrong.to_numpy().argmax())
+        cause = f"the time column {roles.time!r} holds {str(time.iloc[row])!r}"
+        raise _error(
+            frame, replace(roles, time=None), row, cause, "Use numbers, or dates such as 2024-01-31."
+        )
+    return parsed
+
+
+def _sorted(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    keys = [timing.clock(frame[roles.time])] if roles.time is not None else []
+    if roles.run is not None:
+        if pd.api.types.infer_dtype(frame[roles.run]).startswith("mixed"):
+            frame[roles.run] = frame[roles.run].astype(str)
+        keys.append(pd.factorize(frame[roles.run], sort=True)[0])
+    if not keys:
+        return frame
+    major = np.diff(keys[-1])
+    if (major >= 0).all() and (np.diff(keys[0])[major == 0] >= 0).all():
+        return frame
+    if roles.time is not None:
+        _refuse_stacked_runs(frame, roles, keys)
+    return frame.iloc[np.lexsort(keys)]
+
+
+def _refuse_stacked_runs(frame: pd.DataFrame, roles: Roles, keys: list[Array]) -> None:
+    """Sorting would shuffle unlabelled runs into one, which resampling would then hide."""
+    order = np.argsort(keys[1], kind="stable") if roles.run is not None else np.arange(len(frame))
+    t = pd.Series(keys[0][order])
+    by_run = t.groupby(keys[1][order] if roles.run is not None else np.zeros(len(t)))
+    at_start = t == by_run.transform("min")
+    again = at_start & (at_start.groupby(by_run.ngroup()).cumsum() > 1) & (by_run.diff() < 0)
+    if again.any():
+        remedy = "These rows are several runs: name the column that tells them apart with run= (--run)."
+        raise _error(frame, roles, int(order[again.to_numpy().argmax()]), "time starts again", remedy)
+
+
+def _same_run(frame: pd.DataFrame, roles: Roles) -> Array:
+    same = np.ones(len(frame) - 1, dtype=bool)
+    same[run_starts(frame, roles)[1:-1] - 1] = False
+    return same
+
+
+def _check_static(frame: pd.DataFrame, roles: Roles) -> None:
+    same = _same_run(frame, roles) if roles.static else None
+    for name in roles.static:
+        values = frame[name].to_numpy()
+        changes = (values[1:] != values[:-1]) & same
+        if changes.any():
+            remedy = (
+                "If it varies in time, make it an input (--input); if these rows are different runs, name the "
+                "run column (--run), or use Runs.from_points for one row per run."
+            )
+            raise _error(
+                frame, roles, int(changes.argmax()) + 1, f"the static input {name!r} changes", remedy
+            )
+
+
+def _check_steps(
+    frame: pd.DataFrame, roles: Roles, cuts: Array, *, split: bool
+) -> tuple[float | None, Array]:
+    t = timing.clock(frame[roles.time])
+    step, breaks = timing.find_step(t, _same_run(frame, roles) & ~cuts[1:])
+    gaps = t[breaks] - t[breaks - 1]
+    is_gap = gaps >= 1.5 * (step or np.inf)
+    refused = np.flatnonzero(~(is_gap & split))
+    if len(refused):
+        row, gap = int(breaks[refused[0]]), gaps[refused[0]]
+        regrid = f"interpolate to an even grid with resample={step or 1:.6g} (--resample {step or 1:.6g})"
+        if gap == 0:
+            other = "name the run column with run= (--run)" if roles.run is None else "delete the extra row"
+            raise _error(
+                frame, roles, row, "the time is repeated", f"If it marks an event, {regrid}; else {other}."
+            )
+        cause = f"time moves by {gap:.6g} where the usual step is {step:.6g},"
+        if is_gap[refused[0]]:
+            remedy = f'Cut the run at each gap with missing="split" (--missing split), or {regrid}.'
+            raise _error(frame, roles, row, f"there is a gap: {cause}", remedy)
+        raise _error(frame, roles, row, f"the steps are uneven: {cause}", f"Lags need even steps: {regrid}.")
+    cuts = cuts.copy()
+    cuts[breaks] = True
+    return step, cuts
+
+
+def _resampled(frame: pd.DataFrame, roles: Roles, step: float | str) -> tuple[pd.DataFrame, float]:
+    if roles.time is None:
+        raise TsmetaError("resampling needs times. Name the time column with time= (--time).")
+    t, same = timing.clock(frame[roles.time], calendar=False), _same_run(frame, roles)
+    if roles.run is None and np.mean(np.diff(t) == 0) > 0.45:
+        remedy = "Most times are, so these rows are several runs: name the run column with run= (--run)."
+        raise _error(frame, roles, int((np.diff(t) == 0).argmax()) + 1, "the time is repeated", remedy)
+    if step == "auto":
+        step = timing.find_step(t, same)[0] or 1.0
+    check_amount('resample, unless it is "auto",', step)
+    smooth = [
+        name for name in frame if frame[name].dtype.kind == "f" and name not in (*roles.keys, *roles.static)
+    ]
+    return timing.resample(frame, roles.time, run_starts(frame, roles), float(step), smooth), float(step)
+
+
+def _cut(frame: pd.DataFrame, roles: Roles, cuts: Array) -> tuple[pd.DataFrame, Roles]:
+    """Each piece of a cut run becomes a run, numbered in a new column."""
+    cuts = cuts.copy()
+    cuts[run_starts(frame, roles)[:-1]] = True
+    name = "piece"
+    while name in frame:
+        name += "_"
+    return frame.assign(**{name: np.cumsum(cuts)}), replace(roles, run=name)

@@ -1,0 +1,196 @@
+"""Simulation runs: many of any lengths, one long one, or points without time."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.data import splits
+from tsmeta.data.checking import Roles, check_table, run_starts
+from tsmeta.support.arrays import Array, span_rows
+from tsmeta.support.errors import TsmetaError
+
+
+def as_names(names: str | Iterable[str] | None) -> tuple[str, ...]:
+    """One name, several or none, as a tuple."""
+    return () if names is None else (names,) if isinstance(names, str) else tuple(map(str, names))
+
+
+class Runs:
+    """A table of simulation runs in which every column has a role.
+
+    Make one with `from_frame`, `from_points` or `tsmeta.read_runs`.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        The long table, sorted by run and time. The parts of a split keep its index.
+    step : float or None
+        The time between rows (seconds, for dates), where a time column gives it.
+    notes : tuple of str
+        What the reader assumed about the file.
+    """
+
+    def __init__(
+        self, frame: pd.DataFrame, roles: Roles, step: float | None = None, notes: tuple[str, ...] = ()
+    ) -> None:
+        self.frame = frame
+        self.roles = roles
+        self.step = step
+        self.notes = notes
+        self.starts = run_starts(frame, roles)
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        target: str,
+        inputs: str | Iterable[str] | None = None,
+        static: str | Iterable[str] | None = None,
+        run: str | None = None,
+        time: str | None = None,
+        missing: str = "refuse",
+        resample: float | str | None = None,
+        partial_target: bool = False,
+    ) -> Runs:
+        """Runs from a long table with one row per run and time step.
+
+        Parameters
+        ----------
+        target : str
+            The output to model.
+        inputs, static : names
+            Input series, and inputs that are constant within a run (numbers, true/false or text).
+        run, time : str, optional
+            Without `run` the table is one run; without `time` its rows are in order and evenly spaced.
+        missing : {"refuse", "split"}
+            "split" cuts a run into separate runs at each gap or empty cell.
+        resample : float or "auto", optional
+            Interpolate to this time step (seconds, for dates); "auto" takes the usual one.
+        partial_target : bool
+            Let the target be empty after its starting values, or absent: all that a free run needs.
+        """
+        roles = Roles(str(target), as_names(inputs), as_names(static), run, time)
+        return cls(
+            *check_table(frame, roles, missing=missing, resample=resample, partial_target=partial_target)
+        )
+
+    @classmethod
+    def from_points(
+        cls, frame: pd.DataFrame, *, target: str, static: str | Iterable[str], partial_target: bool = False
+    ) -> Runs:
+        """Runs without time: one row per run, as in a classical experiment."""
+        roles = Roles(str(target), static=as_names(static), points=True)
+        return cls(*check_table(frame, roles, partial_target=partial_target))
+
+    @property
+    def target(self) -> str:
+        return self.roles.target
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.roles.inputs
+
+    @property
+    def static(self) -> tuple[str, ...]:
+        return self.roles.static
+
+    @property
+    def is_points(self) -> bool:
+        return self.roles.points
+
+    @property
+    def y(self) -> Array:
+        """The target, one float per row of `frame`."""
+        return self.frame[self.target].to_numpy(float)
+
+    @property
+    def lengths(self) -> Array:
+        """The number of rows of each run."""
+        return np.diff(self.starts)
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __repr__(self) -> str:
+        size = (
+            f"{len(self):,} points" if self.is_points else f"{len(self):,} run(s), {len(self.frame):,} rows"
+        )
+        return (
+            f"<Runs: {size}; target {self.target!r}, inputs {list(self.inputs)}, static {list(self.static)}>"
+        )
+
+    def split(self, *, train: float = 0.7, random_state: int | None = 0) -> tuple[Runs, Runs, Runs]:
+        """Training, validation and test runs; the last two share what `train` leaves.
+
+        Three or more runs are dealt out whole and at random (30 give 21, 5 and 4). One or two runs are
+        cut in time order. Replicated points stay together.
+        """
+        first, second, third = splits.three_way(self.spans(), self.groups(), train, random_state or 0)
+        return self.take(first), self.take(second), self.take(third)
+
+    def select(self, positions: Sequence[int] | Array) -> Runs:
+        """The runs at these positions, counted from 0 in the order of `frame`."""
+        return self.take(self.spans()[np.unique(np.arange(len(self))[np.asarray(positions)])])
+
+    # What follows serves the rest of the package.
+
+    def spans(self, warmup: int = 0) -> Array:
+        """[start, stop) rows of each run after its warm-up; shorter runs are left out."""
+        spans = np.column_stack([self.starts[:-1] + warmup, self.starts[1:]])
+        return spans[spans[:, 0] < spans[:, 1]]
+
+    def take(self, spans: Array) -> Runs:
+        """The rows in these spans, of which each run may have one."""
+        return Runs(self.frame.iloc[span_rows(spans)], self.roles, self.step, self.notes)
+
+    def groups(self) -> Array:
+        """A number per run. Runs that share one must not be separated by a split."""
+        if self.is_points and self.static:
+            settings = self.frame.groupby(sorted(self.static), sort=False).ngroup().to_numpy()
+            if settings.max() >= 9:  # with fewer, holding a setting out would leave too little to fit
+                return settings
+        return np.arange(len(self))
+
+    def with_target(self, target: str) -> Runs:
+        """The same runs with another column as the target."""
+        return Runs(*check_table(self.frame, replace(self.roles, target=target)), self.notes)
+
+    def fingerprint(self) -> str:
+        """A SHA-256 hash of the roles and the numbers in use."""
+        used = self.frame[self.roles.columns]
+        digest = hashlib.sha256(repr(self.roles).encode())
+        digest.update(pd.util.hash_pandas_object(used, index=False).to_numpy().tobytes())
+        return digest.hexdigest()
+
+
+def require_runs(runs: object, argument: str = "runs") -> None:
+    """Refuse anything but Runs."""
+    if not isinstance(runs, Runs):
+        raise TsmetaError(
+            f"{argument} must be Runs, not {type(runs).__name__}. Make them with Runs.from_frame, "
+            "Runs.from_points or read_runs."
+        )
+
+
+def require_fittable(runs: Runs) -> None:
+    """Refuse training data from which nothing can be learnt."""
+    require_runs(runs)
+    if len(runs.frame) < 3:
+        raise TsmetaError(f"too few rows to fit a model: there are {len(runs.frame)}. Simulate more.")
+    if np.isnan(runs.y).any():
+        raise TsmetaError(
+            f"{runs.target!r} has empty cells. Fitting needs the whole target: drop partial_target."
+        )
+    if np.ptp(runs.y) == 0:
+        raise TsmetaError(
+            f"the target {runs.target!r} is constant ({runs.y[0]:g}) in the training data, so there is nothing to "
+            "model. Choose another target, or vary the inputs."
+        )
+    if runs.is_points and not runs.static:
+        raise TsmetaError("points need at least one static input. Name it with static= (--static).")

@@ -1,0 +1,91 @@
+"""Even time steps: finding the step, finding what breaks it, and resampling."""
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.support.arrays import Array
+from tsmeta.support.limits import check_limit
+
+MONTH = 365.25 * 86_400 / 12
+
+
+def clock(time: pd.Series, *, calendar: bool = True) -> Array:
+    """Times as floats. Dates become seconds; with `calendar`, whole months all count the same."""
+    if pd.api.types.is_datetime64_any_dtype(time):
+        on_the_hour = (time.dt.hour == time.dt.hour.iloc[0]).all() and (time.dt.minute == 0).all()
+        if calendar and on_the_hour:
+            same_day = (time.dt.day == time.dt.day.iloc[0]).all() or time.dt.is_month_end.all()
+            if same_day and time.dt.second.eq(0).all() and time.nunique() > 1:
+                return (12 * time.dt.year + time.dt.month).to_numpy(float) * MONTH
+        return (time - time.min()).dt.total_seconds().to_numpy(float)
+    if pd.api.types.is_timedelta64_dtype(time):
+        return time.dt.total_seconds().to_numpy(float)
+    return (time - time.min() if pd.api.types.is_integer_dtype(time) else time).to_numpy(float)
+
+
+def _printed_resolution(t: Array) -> Array:
+    """The last printed digit of each time, for a fixed number of decimals or of significant digits."""
+    magnitude = 10.0 ** np.floor(np.log10(np.maximum(np.abs(t), 1e-30)))
+    resolution = np.zeros(len(t))
+    for unit in (np.ones(len(t)), magnitude):
+        for digits in range(13):
+            scaled = t / unit * 10.0**digits
+            if np.all(np.abs(scaled - np.round(scaled)) <= 1e-14 * np.abs(scaled) + 1e-9):
+                resolution = np.maximum(resolution, unit * 10.0**-digits)
+                break
+    return resolution
+
+
+def find_step(t: Array, same_run: Array) -> tuple[float | None, Array]:
+    """The usual step, and the positions of rows that do not follow the row before by that step.
+
+    `same_run[i]` says whether rows i and i + 1 belong to one run.
+    """
+    gaps = np.diff(t)
+    forward = same_run & (gaps > 0)
+    if not forward.any():
+        return None, np.flatnonzero(same_run) + 1
+    step = float(np.quantile(gaps[forward], 0.5, method="lower"))
+    even = np.abs(gaps - step) <= 1e-3 * step
+    if not even[same_run].all():
+        resolution = _printed_resolution(t)
+        slack = 1.001 * np.maximum(resolution[1:], resolution[:-1])
+        # Whole-number times are usually exact, so they get less benefit of the doubt.
+        most = 0.05 if np.all(t == np.round(t)) else 0.5001
+        rounded = even | (np.abs(gaps - step) <= np.minimum(slack, most * step))
+        if not _drifts(t, same_run & rounded, np.maximum(resolution, 1e-3 * step)):
+            even = rounded
+    return float(gaps[same_run & even].mean()), np.flatnonzero(same_run & ~even) + 1
+
+
+def _drifts(t: Array, linked: Array, resolution: Array) -> bool:
+    """Rounding stays within a printed digit of a straight line; real unevenness adds up."""
+    for rows in np.split(np.arange(len(t)), np.flatnonzero(~linked) + 1):
+        line = np.linspace(t[rows[0]], t[rows[-1]], len(rows))
+        if np.abs(t[rows] - line).max() > 1.001 * resolution[rows].max():
+            return True
+    return False
+
+
+def resample(frame: pd.DataFrame, time: str, starts: Array, step: float, smooth: list[str]) -> pd.DataFrame:
+    """Put each run on an even grid: `smooth` columns are interpolated, others hold their last value.
+
+    Of rows with the same time the last one counts: it is the state after the event.
+    """
+    t = clock(frame[time], calendar=False)
+    counts = np.floor((t[starts[1:] - 1] - t[starts[:-1]]) / step + 1e-9) + 1
+    check_limit(
+        "ROWS", counts.sum(), f"a step of {step:g} gives {counts.sum():,.0f} rows", "Use a longer step"
+    )
+    pieces = []
+    for start, stop, count in zip(starts[:-1], starts[1:], counts, strict=True):
+        rows = start + np.flatnonzero(np.append(np.diff(t[start:stop]) > 0, True))
+        offsets = step * np.arange(int(count))
+        grid = t[start] + offsets
+        piece = frame.iloc[rows[np.searchsorted(t[rows], grid + 1e-9 * step, side="right") - 1]].copy()
+        for name in smooth:
+            piece[name] = np.interp(grid, t[rows], frame[name].to_numpy(float)[rows])
+        is_number = pd.api.types.is_numeric_dtype(frame[time])
+        piece[time] = frame[time].iloc[start] + (offsets if is_number else pd.to_timedelta(offsets, unit="s"))
+        pieces.append(piece)
+    return pd.concat(pieces)

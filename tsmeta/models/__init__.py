@@ -1,0 +1,1 @@
+"""The Metamodel interface, the rollout and the families."""

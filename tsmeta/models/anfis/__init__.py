@@ -1,0 +1,1 @@
+"""The adaptive neuro-fuzzy inference system and NeuroFuzzy training."""

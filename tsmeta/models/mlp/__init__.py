@@ -1,0 +1,1 @@
+"""The lagged multilayer perceptron."""

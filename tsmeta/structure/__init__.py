@@ -1,0 +1,1 @@
+"""Which columns a model sees, and how they are identified from data."""

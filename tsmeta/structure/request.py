@@ -1,0 +1,134 @@
+"""What the user fixed about a structure, checked against the data; the rest is left to identification."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from tsmeta.data.runs import Runs
+from tsmeta.data.splits import count_rows
+from tsmeta.structure.terms import TRANSFORMS, Structure, Term, lag_terms, static_terms
+from tsmeta.support.errors import TsmetaError, check_choice, check_count, suggest
+from tsmeta.support.limits import check_limit
+
+Lags: TypeAlias = int | Sequence[int] | None
+InputLags: TypeAlias = Lags | Mapping[str, Lags]
+
+
+@dataclass(frozen=True)
+class Request:
+    """Named lags (None where they are free), the transform if it is fixed, and the bound on the search."""
+
+    target: str
+    lags: dict[str, tuple[int, ...] | None]  # by series, the target included; empty for points
+    static: tuple[Term, ...]
+    transform: str | None
+    horizon: int
+    max_lag: int
+
+    @classmethod
+    def make(
+        cls,
+        runs: Runs,
+        *,
+        output_lags: Lags = None,
+        input_lags: InputLags = None,
+        max_lag: int | None = None,
+        transform: str | None = None,
+        horizon: int = 1,
+    ) -> Request:
+        check_choice("transform", transform, [None, *TRANSFORMS])
+        check_count("horizon", horizon)
+        check_count("max_lag", max_lag, 0, optional=True)
+        for lag in (horizon, max_lag or 0):
+            check_limit("LAG", lag, f"a lag of {lag:,} was asked for", "Use a shorter one")
+        own = _expand("output_lags", output_lags, first=1)
+        if runs.is_points:
+            if own or horizon > 1 or transform not in (None, "level"):
+                raise TsmetaError("points have no time. Leave out output_lags, horizon and transform.")
+            return cls(runs.target, {}, tuple(static_terms(runs)), "level", 1, 0)
+
+        per_input = input_lags if isinstance(input_lags, Mapping) else dict.fromkeys(runs.inputs, input_lags)
+        for name in per_input:
+            if name not in runs.inputs:
+                raise TsmetaError(
+                    f"input_lags names {name!r}, which is no input series. {suggest(name, runs.inputs)}"
+                )
+        lags = {name: _expand("input_lags", per_input.get(name), first=0) for name in sorted(runs.inputs)}
+        # Output lags count back from the last known value, which is `horizon` steps old.
+        lags[runs.target] = None if own is None else tuple(lag + horizon - 1 for lag in own)
+        if transform is None and own is not None:
+            transform = "level"
+        bound = _default_max_lag(runs) + horizon - 1 if max_lag is None else max_lag
+        return cls(runs.target, lags, tuple(static_terms(runs)), transform, horizon, bound)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether any lags are left to choose."""
+        return None in self.lags.values()
+
+    def empty(self, transform: str | None = None) -> Structure:
+        return Structure(self.target, (), transform or self.transform or "level", self.horizon)
+
+    def named(self) -> list[Term]:
+        return [term for name, lags in self.lags.items() for term in lag_terms(name, lags or ())]
+
+    def free(self, order: int, transform: str) -> list[Term]:
+        """The lags up to `order` of each series whose lags are open, short lags first."""
+        terms: list[Term] = []
+        for name in [name for name, lags in self.lags.items() if lags is None]:
+            if name == self.target:
+                # A difference looks one row further back than its lag.
+                last = min(order + self.horizon - 1, self.max_lag - (transform != "level"))
+                terms += lag_terms(name, range(self.horizon, last + 1))
+            else:
+                terms += lag_terms(
+                    name, range(min(order + self.horizon - 1 if order else 0, self.max_lag) + 1)
+                )
+        return sorted(terms, key=lambda term: (term[0].lag, term[0].column != self.target))
+
+    def dense(self, order: int, transform: str | None = None) -> Structure:
+        """Named lags, every static input, and all open lags up to `order`. Order 0 is the data as it comes."""
+        empty = self.empty(transform)
+        return empty.with_terms([*self.named(), *self.static, *self.free(order, empty.transform)])
+
+    def warmup_bound(self) -> int:
+        """No structure that honours this request needs a longer warm-up."""
+        return self.dense(self.max_lag).warmup
+
+
+def _expand(argument: str, lags: Lags, first: int) -> tuple[int, ...] | None:
+    if lags is None:
+        return None
+    is_list = isinstance(lags, Iterable) and not isinstance(lags, str | Mapping)
+    named: list[int] = list(lags) if is_list else [lags]  # type: ignore[arg-type, list-item]
+    for lag in named:
+        check_count(f"each of {argument}" if is_list else argument, lag, first if is_list else 0)
+        check_limit("LAG", lag, f"{argument} asks for a lag of {lag:,}", "Use shorter lags")
+    return tuple(sorted(set(map(int, named)))) if is_list else tuple(range(first, named[0] + 1))
+
+
+def _default_max_lag(runs: Runs) -> int:
+    """Up to 20, leaving three quarters of a typical run and six rows per candidate column."""
+    series = 1 + len(runs.inputs)
+    affordable = min(20, np.median(runs.lengths) // 4, len(runs.frame) // (6 * series), 300 // series)
+    return max(1, int(affordable))
+
+
+def require_rows(runs: Runs, warmup: int, needed: int) -> None:
+    """Refuse lags that leave fewer than `needed` rows."""
+    rows = count_rows(runs.spans(warmup))
+    if rows >= needed:
+        return
+    if runs.is_points:
+        raise TsmetaError(
+            f"too few points: {rows} for a model that needs {needed}. Simulate more, or drop inputs."
+        )
+    raise TsmetaError(
+        f"too few rows for the lags: looking back {warmup} step(s) leaves {rows} row(s) of runs with at most "
+        f"{runs.lengths.max()}, and {needed} are needed. Use fewer lags (output_lags, input_lags, max_lag) or "
+        "longer runs."
+    )

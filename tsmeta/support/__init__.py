@@ -1,0 +1,1 @@
+"""Errors, limits, files, text and parallel work: what every other package needs."""

@@ -1,0 +1,21 @@
+"""Names for array types, and seeds."""
+
+import hashlib
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def derive_seed(seed: int, *labels: object) -> int:
+    """An independent 31-bit seed for each combination of labels: the same on every machine."""
+    digest = hashlib.sha256("\0".join(map(str, (int(seed), *labels))).encode()).digest()
+    return int.from_bytes(digest[:4], "little") >> 1
+
+
+def span_rows(spans: Array) -> Array:
+    """The row numbers in `spans`, an (n, 2) array of [start, stop) pairs, one span after another."""
+    lengths = spans[:, 1] - spans[:, 0]
+    return np.repeat(spans[:, 0] - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())

@@ -1,0 +1,34 @@
+"""Compiling kernels with numba: on first use, and cached wherever a cache can be written."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+
+# Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp"},
+}
+
+
+def jit(function: Callable[..., Any], signature: Any = None, **options: Any) -> Any:
+    """Compile a function. The plain Python version stays available as `.py_func`."""
+    options = {**_OPTIONS, **options}
+    try:
+        return numba.njit(signature, cache=True, **options)(function)
+    except RuntimeError:  # neither the install folder nor the user's cache folder can be written
+        return numba.njit(signature, **options)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A helper that is compiled into its callers, which must be in its file for the cache to notice edits."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+@cache
+def typed(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile for one signature. Only then can a function that takes another function be cached."""
+    return jit(function, signature)

@@ -1,0 +1,1 @@
+"""The figure of merit: several outputs folded into one."""
