@@ -47,3 +47,16 @@ def curved_terms(runs: Runs, request: Request, linear: Structure) -> list[Term]:
         basis = np.column_stack([basis, news[best]])
         del shapes[best]
     return found
+
+
+def rank_by_curvature(X: Array, y: Array) -> list[int]:
+    """The standardised columns of X, first those whose curves explain most of what a plane leaves."""
+    rows = np.unique(np.linspace(0, len(y) - 1, MOST_ROWS).astype(int))
+    X, y = X[rows], y[rows]
+    basis = linalg.orth(np.column_stack([np.ones(len(y)), X]))
+    left = y - basis @ (basis.T @ y)
+    gains = []
+    for column in X.T:
+        u, size, _ = np.linalg.svd(_bends(column) - basis @ (basis.T @ _bends(column)), full_matrices=False)
+        gains.append(np.sum((u[:, size > 1e-6 * np.sqrt(len(y))].T @ left) ** 2))
+    return np.argsort(-np.array(gains), kind="stable").tolist()

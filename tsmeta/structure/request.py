@@ -28,6 +28,37 @@ class Request:
     transform: str | None
     horizon: int
     max_lag: int
+    exact: Structure | None = None  # given whole, so that nothing is left to choose
+
+    @classmethod
+    def exactly(cls, runs: Runs, given: object, transform: str | None, horizon: int) -> Request:
+        """From a Structure, an Identification or a list of labels."""
+        check_count("horizon", horizon)
+        structure = getattr(given, "structure", given)
+        if isinstance(structure, list | tuple):
+            structure = Structure.from_labels(
+                runs, structure, transform=transform or "level", horizon=horizon
+            )
+        if not isinstance(structure, Structure):
+            raise TsmetaError(
+                f"structure must be a Structure or a list of labels, not {type(given).__name__}."
+            )
+        if structure.target != runs.target:
+            raise TsmetaError(
+                f"the structure is of {structure.target!r}, not {runs.target!r}. Identify it anew."
+            )
+        if transform not in (None, structure.transform) or horizon not in (1, structure.horizon):
+            raise TsmetaError("a Structure has its own transform and horizon. Leave these two arguments out.")
+        for variable in structure.variables():
+            if variable.column not in (*runs.inputs, *runs.static):
+                known = suggest(variable.column, (*runs.inputs, *runs.static))
+                raise TsmetaError(
+                    f"the structure uses {variable.column!r}, which is no input of these runs. {known}"
+                )
+        check_limit(
+            "LAG", structure.warmup, f"the structure looks back {structure.warmup:,}", "Use shorter lags"
+        )
+        return cls(runs.target, {}, (), structure.transform, structure.horizon, 0, structure)
 
     @classmethod
     def make(
@@ -92,6 +123,8 @@ class Request:
 
     def dense(self, order: int, transform: str | None = None) -> Structure:
         """Named lags, every static input, and all open lags up to `order`. Order 0 is the data as it comes."""
+        if self.exact is not None:
+            return self.exact
         empty = self.empty(transform)
         return empty.with_terms([*self.named(), *self.static, *self.free(order, empty.transform)])
 

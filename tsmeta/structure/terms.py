@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
@@ -11,7 +12,7 @@ import pandas as pd
 
 from tsmeta.data.runs import Runs
 from tsmeta.support.arrays import Array
-from tsmeta.support.errors import TsmetaError, suggest
+from tsmeta.support.errors import TsmetaError, check_choice, suggest
 
 TRANSFORMS = ("level", "difference", "log_difference")
 
@@ -55,6 +56,27 @@ class Structure:
     transform: str = "level"
     horizon: int = 1
 
+    @classmethod
+    def from_labels(
+        cls, runs: Runs, labels: Iterable[str], *, transform: str = "level", horizon: int = 1
+    ) -> Structure:
+        """The structure with these columns, spelt as in `labels`: ``["y[t-1]", "u[t]", "s", "s^2", "s*z"]``."""
+        check_choice("transform", transform, TRANSFORMS)
+        empty = cls(runs.target, (), transform, horizon)
+        labels = list(labels)
+        lags = {0, *(int(lag) for label in labels for lag in re.findall(r"\[t-(\d+)\]", str(label)))}
+        inputs = [term for name in runs.inputs for term in lag_terms(name, sorted(lags))] + static_terms(runs)
+        own = (
+            [] if runs.is_points else lag_terms(runs.target, [lag for lag in sorted(lags) if lag >= horizon])
+        )
+        known = {empty.label(term): term for term in [*own, *inputs]}
+        if any(label not in known for label in labels):
+            known |= {empty.label(a + b): a + b for a in inputs for b in inputs}
+        for label in labels:
+            if label not in known:
+                raise TsmetaError(f"{label!r} is no term of these runs. {suggest(label, known)}")
+        return empty.with_terms(known[label] for label in labels)
+
     def __str__(self) -> str:
         return f"{self.response} ~ {' + '.join(self.labels) or '1'}"
 
@@ -76,9 +98,13 @@ class Structure:
     @property
     def warmup(self) -> int:
         """The number of rows that must come before the first prediction."""
-        reach = [(variable.lag or 0) + (self.differenced and self.is_fed_back(term))
-                 for term in self.terms for variable in term]  # fmt: skip
-        return max([self.horizon if self.differenced else 0, *reach])
+        return max([self.target_reach, *(variable.lag or 0 for variable in self.variables())])
+
+    @property
+    def target_reach(self) -> int:
+        """How far back the model reads the target. A difference looks one row further than its lag."""
+        own = [lag + self.differenced for lag in self.lags(self.target)]
+        return max([self.horizon * self.differenced, *own])
 
     def label(self, term: Term) -> str:
         if self.is_fed_back(term):
@@ -141,6 +167,8 @@ class Structure:
         for index, term in enumerate(self.terms):
             if self.is_fed_back(term):
                 matrix[:, index] = _shifted(fed, term[0].lag or 0)
+            elif len(term) == 1:
+                matrix[:, index] = _values(runs.frame, term[0])
             else:
                 matrix[:, index] = np.prod([_values(runs.frame, variable) for variable in term], axis=0)
         return matrix

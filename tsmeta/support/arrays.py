@@ -19,3 +19,8 @@ def span_rows(spans: Array) -> Array:
     """The row numbers in `spans`, an (n, 2) array of [start, stop) pairs, one span after another."""
     lengths = spans[:, 1] - spans[:, 0]
     return np.repeat(spans[:, 0] - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
+def span_ages(spans: Array) -> Array:
+    """For each of `span_rows`, how many rows of its span come before it."""
+    return span_rows(spans - spans[:, :1])

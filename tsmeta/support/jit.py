@@ -1,10 +1,12 @@
 """Compiling kernels with numba: on first use, and cached wherever a cache can be written."""
 
+import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numba
+from threadpoolctl import ThreadpoolController
 
 # Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
@@ -31,4 +33,18 @@ def inline(function: Callable[..., Any]) -> Any:
 @cache
 def typed(function: Callable[..., Any], signature: Any) -> Any:
     """Compile for one signature. Only then can a function that takes another function be cached."""
-    return jit(function, signature)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
+        return jit(function, signature)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (it brings a second BLAS, which must be loaded to be found)
+
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context with one BLAS thread: results then depend on no core count, and workers share cores fairly."""
+    return _thread_pools().limit(limits=1)

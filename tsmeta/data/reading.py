@@ -1,0 +1,271 @@
+"""The one reader: from a file, folder or pattern to Runs, saying what it assumed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.data import folders, roles
+from tsmeta.data.checking import Roles, check_table
+from tsmeta.data.dates import parse_dates
+from tsmeta.data.layout import fold
+from tsmeta.data.runs import Runs, as_names
+from tsmeta.data.tables import Dialect, read_table
+from tsmeta.support.errors import TsmetaError, suggest
+from tsmeta.support.files import PathLike
+
+Names = str | Iterable[str] | None
+
+
+def read_runs(
+    path: PathLike,
+    *,
+    target: str,
+    inputs: Names = None,
+    static: Names = None,
+    run: str | None = None,
+    time: str | None = None,
+    design: PathLike | None = None,
+    missing: str = "refuse",
+    resample: float | str | None = None,
+    partial_target: bool = False,
+    sheet: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+) -> Runs:
+    """Read simulation runs from a table (CSV, TSV, xlsx, gzip, Parquet), or a folder or pattern of them.
+
+    Names match regardless of letter case and stray spaces. What was assumed is in `Runs.notes`.
+
+    Parameters
+    ----------
+    target, inputs, static, missing, resample, partial_target
+        As in `Runs.from_frame`. If no input of either kind is named, static inputs are worked out; input
+        series never are. Static inputs alone, with no time column, mean one row per run.
+    run, time : str, optional
+        Left out, they are worked out. "" says that there is no such column.
+    design : path, optional
+        A table of static inputs with a row per run, and a column that names the run or its file.
+    sheet, separator, decimal, encoding, day_first : optional
+        Needed only where the file is ambiguous; the error then says which.
+    """
+    named = Roles(str(target), as_names(inputs), as_names(static), run, time)
+    dialect = Dialect(sheet, separator, decimal, encoding)
+    table = understand(
+        path, named, dialect, design=design, day_first=day_first, partial_target=partial_target,
+        find_static=not (named.inputs or named.static) and static is None,
+    )  # fmt: skip
+    return table.runs(missing=missing, resample=resample, partial_target=partial_target)
+
+
+@dataclass(frozen=True, eq=False)
+class Understood:
+    """A table with the roles of its columns, before its rows are checked."""
+
+    path: str
+    frame: pd.DataFrame
+    roles: Roles
+    notes: tuple[str, ...]
+
+    def runs(
+        self, *, missing: str = "refuse", resample: float | str | None = None, partial_target: bool = False
+    ) -> Runs:
+        try:
+            checked = check_table(
+                self.frame, self.roles, missing=missing, resample=resample, partial_target=partial_target
+            )
+        except TsmetaError as error:
+            raise TsmetaError(f"{self.path}: {error}") from error
+        notes = list(self.notes)
+        if resample is not None:
+            notes.append(
+                f"Resampled to a step of {checked[2]:.6g}: {len(self.frame):,} rows became {len(checked[0]):,}."
+            )
+        elif checked[1] != self.roles or len(checked[0]) < len(self.frame):
+            notes.append(
+                f"Runs are cut at gaps; {len(self.frame) - len(checked[0]):,} row(s) with empty cells are left out."
+            )
+        return Runs(*checked, tuple(notes))
+
+
+def understand(
+    path: PathLike,
+    named: Roles,
+    dialect: Dialect,
+    *,
+    design: PathLike | None = None,
+    day_first: bool | None = None,
+    partial_target: bool = False,
+    find_static: bool = False,
+) -> Understood:
+    """Read the table, and complete the roles that the user named. The target may be "", for a first look."""
+    wanted = [name for name in named.columns if name]
+    files = folders.list_files(path, design)
+    if files is None:
+        frame, notes = read_table(path, dialect, wanted, ragged=partial_target)
+    else:
+        frame, notes = folders.read_files(files, dialect, wanted, partial_target)
+    try:
+        settings = None if design is None else read_table(design, replace(dialect, sheet=None))[0]
+        if settings is not None:
+            settings = _renamed(settings, wanted)
+        frame = _renamed(frame, wanted)
+        known = [*frame.columns, *([] if settings is None else settings.columns)]
+        for name in wanted:
+            if name not in known and not (partial_target and name == named.target):
+                raise TsmetaError(f"there is no column {name!r}. {suggest(name, known)}")
+        frame = _without_twins(frame, wanted, notes)
+        frame, found = _find_keys(frame, named, files is not None, day_first, notes)
+        if settings is not None:
+            frame, found = _with_design(frame, found, settings, notes)
+        if find_static and found.run is not None and not found.points:
+            free = [name for name in frame if name not in found.columns]
+            more = roles.find_static(frame, free, found.run, found.time, found.target or None)
+            notes += (
+                [f"Assumed static inputs, being constant within each run: {_listed(more)}."] if more else []
+            )
+            found = replace(found, static=(*found.static, *more))
+        if found.points and found.target and not found.static:
+            raise TsmetaError(
+                "each row is a run, and inputs cannot be told from outputs. Name them with --static."
+            )
+    except TsmetaError as error:
+        raise TsmetaError(f"{path}: {error}") from error
+    unused = [name for name in frame if name not in found.columns and roles.bare(name) not in roles.RUN_NAMES]
+    unused = [name for name in unused if name != "index" and (frame[name] != frame[name].iloc[0]).any()]
+    if unused and found.target and not (named.inputs or named.static):
+        notes.append(
+            f"Not used, since they may be other outputs: {_listed(unused)}. Name input series with --input."
+        )
+    return Understood(str(path), frame, found, tuple(notes))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(repr, names[:8])) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def _renamed(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
+    """The columns under the user's own spelling of their names."""
+    spelling = {}
+    for name in wanted:
+        alike = [] if name in frame else [column for column in frame if fold(column) == fold(name)]
+        if len(set(alike)) > 1:
+            raise TsmetaError(f"{name!r} may mean {_listed(alike)}. Write it in the file's own letter case.")
+        spelling |= {column: name for column in alike if column not in wanted}
+    return frame.rename(columns=spelling)
+
+
+def _without_twins(frame: pd.DataFrame, wanted: Sequence[str], notes: list[str]) -> pd.DataFrame:
+    for name in frame.columns[frame.columns.duplicated()].unique():
+        twins = frame[name]
+        if not all(twins.iloc[:, 0].equals(twins.iloc[:, place]) for place in range(twins.shape[1])):
+            if name in wanted or roles.bare(name) in (*roles.RUN_NAMES, "time", "step"):
+                raise TsmetaError(f"two columns are called {name!r}, and they differ. Rename one of them.")
+            frame = frame.drop(columns=name)
+            notes.append(f"Several columns are called {name!r}; they are left out.")
+    return frame.loc[:, ~frame.columns.duplicated()]
+
+
+def _find_keys(
+    frame: pd.DataFrame, named: Roles, is_folder: bool, day_first: bool | None, notes: list[str]
+) -> tuple[pd.DataFrame, Roles]:
+    free = [name for name in frame if name not in named.columns and not (is_folder and name == folders.FILE)]
+    static = [name for name in named.static if name in frame]
+    if named.points:
+        return frame, replace(named, run=None, time=None)
+    time = roles.find_time(frame, free) if named.time is None else named.time or None
+    if time is not None and roles.is_dated(frame[time]) and frame[time].dtype.kind not in "mM":
+        frame = _with_dates(frame, time, [] if named.time else free, day_first, notes)
+    if time is not None and time.startswith("Time"):  # Vensim prints a constant once, in the first row
+        constants = [
+            name for name in free if pd.notna(frame[name].iloc[0]) and frame[name].iloc[1:].isna().all()
+        ]
+        frame = frame.assign(**{name: frame[name].iloc[0] for name in constants})
+
+    free = [name for name in free if name != time]
+    if named.run is not None:
+        keys = [named.run] if named.run else []
+    elif is_folder:
+        keys = [name for name in free if roles.bare(name) in roles.RUN_NAMES]
+        keys = [
+            name
+            for name in keys
+            if 1 < frame.groupby(folders.FILE, observed=True)[name].nunique().max() < len(frame) / 3
+        ]
+    else:
+        keys = roles.find_run(frame, free, static, time)
+    keys = [folders.FILE, *(key for key in keys if key != folders.FILE)] if is_folder else keys
+
+    one_row_each = bool(keys) and len(frame) > 1 and not frame.duplicated(keys).any()
+    varies_within = not keys or any(
+        (frame.groupby(keys, observed=True)[name].nunique() > 1).any() for name in static if time is None
+    )
+    if (
+        not named.inputs
+        and not named.time
+        and (one_row_each or (time is None and static and varies_within and not named.run))
+    ):
+        notes.append("Each row is taken as one run without time: a point.")
+        return frame, replace(named, run=None, time=None, points=True)
+    keys = [] if one_row_each and named.run is None and not is_folder and time is None else keys
+
+    if time is None and named.time is None:
+        notes.append("No time column was found: rows are taken to be in order and evenly spaced.")
+    elif named.time is None:
+        notes.append(f"Assumed time column: {time!r}.")
+    numbers = None
+    if len(keys) > 1 or (keys and keys[0] in static):
+        numbers = frame.groupby(keys, observed=True, dropna=False).ngroup().to_numpy() + 1
+        notes.append(f"Runs are told apart by {_listed(keys)}.")
+    elif keys and named.run is None and not is_folder:
+        notes.append(f"Assumed run column: {keys[0]!r}.")
+    elif (
+        not keys
+        and named.run is None
+        and time is not None
+        and (numbers := roles.number_restarts(frame[time])) is not None
+    ):
+        notes.append(f"{time!r} starts again {np.max(numbers) - 1} time(s); each stretch is taken as a run.")
+    if numbers is None:
+        return frame, replace(named, run=keys[0] if keys else None, time=time)
+    run = "run"
+    while run in frame:
+        run += "_"
+    return frame.assign(**{run: numbers}), replace(named, run=run, time=time)
+
+
+def _with_dates(
+    frame: pd.DataFrame, time: str, free: Sequence[str], day_first: bool | None, notes: list[str]
+) -> pd.DataFrame:
+    stamps = parse_dates(frame[time], day_first)
+    days = [
+        name for name in free if roles.bare(name) == "date" and name != time and roles.is_dated(frame[name])
+    ]
+    if stamps.dtype.kind == "m" and days:
+        stamps = parse_dates(frame[days[0]], day_first) + stamps
+        notes.append(f"{days[0]!r} and {time!r} together give the time.")
+    # Where a stamp cannot be read, the text stays, so that the check of the rows can quote it.
+    return frame if (stamps.isna() & frame[time].notna()).any() else frame.assign(**{time: stamps})
+
+
+def _with_design(
+    frame: pd.DataFrame, found: Roles, design: pd.DataFrame, notes: list[str]
+) -> tuple[pd.DataFrame, Roles]:
+    shared = [name for name in design if name in frame and roles.bare(name) in roles.RUN_NAMES]
+    key = shared[0] if shared else folders.FILE if folders.FILE in frame else found.run
+    if key is None:
+        raise TsmetaError("a design table needs several runs to describe. Name the run column with --run.")
+    frame, added, by = folders.join_design(frame, key, design)
+    notes.append(f"The design table is matched to the runs by its column {by!r}.")
+    if found.static:
+        return frame, found
+    static = [
+        name
+        for name in added
+        if roles.bare(name) not in (*roles.RUN_NAMES, "index") and name not in found.columns
+    ]
+    notes.append(f"Static inputs from the design table: {_listed(static)}.")
+    return frame, replace(found, static=tuple(static))

@@ -1,0 +1,193 @@
+"""Working out which columns are the run, the time and the static inputs, where that is clear.
+
+Input series are never worked out: nothing in a file tells them from the simulation's other outputs.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.data.dates import looks_like_date
+from tsmeta.data.layout import fold
+
+RUN_NAMES = (
+    "runnumber", "runid", "run", "runno", "scenario", "replication", "replicate", "rep", "repetition", "trial",
+    "simulation", "sim", "simid", "experiment", "episode", "case", "iteration", "seed", "randomseed", "rng", "id",
+)  # fmt: skip
+_SURE_TIMES = ("step", "timestep", "tick", "ticks", "datetime", "timestamp", "time", "simtime", "date")
+_LIKELY_TIMES = (
+    "t",
+    "period",
+    "second",
+    "seconds",
+    "minute",
+    "hour",
+    "day",
+    "week",
+    "month",
+    "quarter",
+    "year",
+)
+
+
+def bare(name: str) -> str:
+    """A name without case, punctuation or a trailing unit: '[run number]', 'Time (s)' and 'time_s' are plain."""
+    name = re.sub(r"(?<=\w)\s*[(\[].*[)\]]$|(?<=time)[_ ](s|ms|min|h|sec)$", "", fold(name))
+    return re.sub(r"[\W_]", "", name)
+
+
+def is_dated(column: pd.Series) -> bool:
+    """Whether a column holds dates or clock times."""
+    if column.dtype.kind in "mM":
+        return True
+    return column.dtype.kind not in "biuf" and all(looks_like_date(str(cell)) for cell in column.head(5))
+
+
+def _restarts(column: pd.Series) -> np.ndarray | None:
+    """Where a rising column falls back to its start, if that is all it does but rise."""
+    if column.dtype.kind not in "iuf" or column.isna().any():
+        return None
+    values = column.to_numpy(float)
+    falls = np.flatnonzero(np.diff(values) < 0) + 1
+    return falls if (values[falls] == values.min()).all() and values[0] == values.min() else None
+
+
+def _is_counter(column: pd.Series) -> bool:
+    """Whether it counts 0, 1, 2, ... or 1, 2, 3, ..., in stretches of some length."""
+    falls = _restarts(column)
+    if falls is None or len(column) < 5 * (len(falls) + 1) or column.iloc[0] not in (0, 1):
+        return False
+    return bool(np.sum(np.diff(column.to_numpy(float)) != 1) == len(falls))
+
+
+def _is_clock(column: pd.Series) -> bool:
+    if column.dtype.kind not in "iuf":
+        return is_dated(column)
+    gaps = np.diff(np.unique(column.dropna()))
+    is_even = len(gaps) > 1 and np.mean(np.isclose(gaps, np.median(gaps), rtol=0.02)) > 0.8
+    return bool(is_even or _restarts(column) is not None)
+
+
+def find_time(frame: pd.DataFrame, free: Sequence[str]) -> str | None:
+    """By name, then by holding dates, then by counting steps."""
+    varying = [name for name in free if len(frame) > 1 and (frame[name] != frame[name].iloc[0]).any()]
+    sure = [name for word in _SURE_TIMES for name in varying if bare(name) == word]
+    clocks = [name for name in sure if len(sure) == 1 or _is_clock(frame[name])] or sure
+    if clocks:
+        return clocks[0]
+    likely = [n for n in varying if is_dated(frame[n]) or (bare(n) in _LIKELY_TIMES and _is_clock(frame[n]))]
+    if likely:
+        return max(likely, key=lambda name: frame[name].nunique())
+    counters = [
+        name for name in varying if _is_counter(frame[name].head(100_000)) and _is_counter(frame[name])
+    ]
+    return next((name for name in counters if len(_restarts(frame[name])) > 0), None)  # type: ignore[arg-type]
+
+
+def _repeats(frame: pd.DataFrame, keys: list[str]) -> float:
+    """The share of rows whose keys came before."""
+    if len(keys) <= 2 and all(frame[key].dtype.kind in "iuf" for key in keys):
+        major, minor = np.diff(frame[keys[0]].to_numpy()), np.diff(frame[keys[-1]].to_numpy())
+        if (major >= 0).all() and (minor[major == 0] > 0).all():
+            return 0.0
+    return float(frame.duplicated(keys).mean())
+
+
+def _is_label(column: pd.Series) -> bool:
+    return column.nunique() <= len(column) / 3 and not column.isna().any()
+
+
+def find_run(frame: pd.DataFrame, free: Sequence[str], static: Sequence[str], time: str | None) -> list[str]:
+    """The columns that together tell the runs apart; none for a single run."""
+    named = [name for word in RUN_NAMES for name in free if bare(name) == word]
+    named = [name for name in named if (frame[name] != frame[name].iloc[0]).any()]
+    if time is None:
+        return [name for name in named if bare(name) != "id" or _is_label(frame[name])] or _numbered_blocks(
+            frame, free
+        )
+    named = [name for name in named if _is_label(frame[name]) or _repeats(frame, [time]) > 0]
+    # Events repeat a time now and then; a second run repeats all of them.
+    for keys in ([named[0]], named, [*named, *static]) if named else ([], list(static)):
+        if _repeats(frame, [*keys, time]) < (0.01 if named or keys else 1e-12):
+            return keys
+    others = [name for name in free if name not in (time, *named) and _is_label(frame[name])]
+    for name in sorted(others, key=lambda name: frame[name].nunique()):
+        stays = (frame[name].to_numpy()[1:] == frame[name].to_numpy()[:-1]).mean() > 0.6
+        is_full = frame.groupby([*named, name], observed=True).size().min() >= 0.2 * frame[time].nunique()
+        if (is_full or (stays and _restarts(frame[time]) is not None)) and _repeats(
+            frame, [*named, name, time]
+        ) == 0:
+            if _repeats(frame, [time]) > 0.25:
+                return [*named, name]
+    return named
+
+
+def _numbered_blocks(frame: pd.DataFrame, free: Sequence[str]) -> list[str]:
+    """Without a clock, a run column shows as long blocks of rows labelled 1, 2, 3, ... or by text."""
+    for name in free:
+        column = frame[name]
+        firsts = column[column != column.shift()]
+        if 1 < len(firsts) <= len(column) / 5 and firsts.is_unique and not column.isna().any():
+            if column.dtype.kind not in "biuf" or (
+                column.dtype.kind != "b" and (firsts.diff().iloc[1:] == 1).all()
+            ):
+                return [name]
+    return []
+
+
+def number_restarts(time: pd.Series) -> np.ndarray | None:
+    """Run numbers for stacked runs that have no label, if the clock shows where each begins."""
+    falls = _restarts(time)
+    if falls is None or not len(falls) or len(time) < 3 * (len(falls) + 1):
+        return None
+    return 1 + np.searchsorted(falls, np.arange(len(time)), side="right")
+
+
+def find_static(
+    frame: pd.DataFrame, free: Sequence[str], run: str, time: str | None, target: str | None
+) -> list[str]:
+    """Columns that are constant within each run and differ between runs, unless they may be outputs."""
+    if time is not None and fold(time) == "[step]":  # NetLogo puts parameters before it, and reporters after
+        free = [name for name in free if name in frame.columns[: list(frame.columns).index(time)]]
+    groups = frame.groupby(run, observed=True, sort=False)
+    codes, found = groups.ngroup().to_numpy(), []
+    first = np.unique(codes, return_index=True)[1]
+    for name in free:
+        values = frame[name].to_numpy()
+        if bare(name) in (*RUN_NAMES, "index") or is_dated(frame[name]) or frame[name].isna().any():
+            continue
+        per_run = values[first]
+        if not (values == per_run[codes]).all() or len(set(per_run)) < 2:
+            continue
+        if values.dtype.kind not in "biuf" and len(set(per_run)) == len(per_run):
+            continue  # a label of the run, not a setting
+        if target is None or not _summarises(name, per_run, groups[target], target):
+            found.append(name)
+    return found
+
+
+def _summarises(
+    name: str, per_run: np.ndarray, target: pd.api.typing.SeriesGroupBy, target_name: str
+) -> bool:
+    words = set(re.split(r"[\W_]+", fold(name)))
+    if words & {"final", "result", "outcome", "runtime", "elapsed"}:
+        return True
+    if per_run.dtype.kind not in "iuf" or target.obj.dtype.kind not in "iuf":
+        return False
+    if fold(target_name) in words and words & {
+        "mean",
+        "avg",
+        "average",
+        "max",
+        "min",
+        "peak",
+        "total",
+        "sum",
+        "last",
+        "std",
+    }:
+        return True
+    summaries = target.agg(["mean", "last", "max", "min", "sum", "std", "median"])
+    return any(np.allclose(per_run, summaries[kind], rtol=1e-4, atol=0) for kind in summaries)

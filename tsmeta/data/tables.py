@@ -1,0 +1,270 @@
+"""Reading one file into a table of numbers and text, indexed by line number."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.data import sources
+from tsmeta.data.checking import LINE
+from tsmeta.data.layout import NONE, SPACES, Layout, find_layout, split
+from tsmeta.data.numbers import MISSING, choose_decimal, decimal_evidence, is_number, to_numbers
+from tsmeta.support.errors import TsmetaError, check_choice
+from tsmeta.support.files import PathLike
+from tsmeta.support.text import uninert
+
+TOP_LINES = 300
+_WORDS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", SPACES: "spaces"}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What the user said about how a file is written; None is worked out."""
+
+    sheet: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+def read_table(
+    path: PathLike, dialect: Dialect | None = None, wanted: Sequence[str] = (), *, ragged: bool = False
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and notes on what was assumed.
+
+    `wanted` names help to find the header. With `ragged`, lines may leave out their last cell.
+    """
+    dialect, notes = dialect or Dialect(), []
+    check_choice("decimal", dialect.decimal, [None, ".", ","])
+    separator = {"tab": "\t", "\\t": "\t", "space": SPACES}.get(dialect.separator or "", dialect.separator)
+    if separator is not None and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n'):
+        raise TsmetaError(f'the separator must be one character, "tab" or "space", not {separator!r}.')
+    try:
+        raw = sources.read_bytes(Path(path))
+        if raw[:4] == b"PAR1":
+            return sources.read_parquet(raw), notes
+        if raw[:4] == b"PK\x03\x04":
+            raw = sources.workbook_as_text(raw, dialect.sheet, wanted, notes)
+            return _parse(
+                raw, "\t" if b"\t" in raw else None, dialect.decimal, wanted, ragged, notes, quiet=True
+            ), notes
+        raw = sources.to_utf8(raw, dialect.encoding, notes)
+        return _parse(raw, separator, dialect.decimal, wanted, ragged, notes), notes
+    except TsmetaError as error:
+        raise TsmetaError(f"{path}: {error}") from error
+
+
+def _top(raw: bytes) -> list[str]:
+    lines = raw[:2_000_000].decode(errors="ignore").split("\n", TOP_LINES)
+    return lines[:-1] if len(lines) > TOP_LINES or (len(raw) > 2_000_000 and len(lines) > 1) else lines
+
+
+def _parse(
+    raw: bytes, separator: str | None, decimal: str | None, wanted: Sequence[str], ragged: bool, notes: list[str],
+    *, quiet: bool = False,
+) -> pd.DataFrame:  # fmt: skip
+    sources.check_length(raw.count(b"\n") - TOP_LINES)
+    raw = _upright(_unwrapped(raw, notes), notes)
+    lines = _top(raw)
+    if any(line.startswith('"[all run data]"') or "Spreadsheet version" in line[:80] for line in lines[:30]):
+        raise TsmetaError(
+            'this is BehaviorSpace\'s spreadsheet form. Run the experiment with "Table output".'
+        )
+    sources.check_width(max(line.count(mark) for line in lines[-3:] + lines[:1] for mark in ";\t") + 1)
+    sources.check_width(min(line.count(",") for line in lines if line) + 1 if any(lines) else 0)
+    layout = find_layout(lines, separator, wanted)
+    sources.check_width(len(layout.names))
+    if layout.separator not in (",", NONE) and not quiet:
+        notes.append(f"Columns are separated by {_WORDS.get(layout.separator, repr(layout.separator))}.")
+    if any(line.strip(" \t,;") for line in lines[: layout.header]):
+        notes.append(f"The header is on line {layout.header + 1}; the lines above it are skipped.")
+    if any(line.strip(" \t,;") for line in lines[layout.header + 1 : layout.first]):
+        notes.append(
+            f"Skipped as units under the header: {' '.join(lines[layout.header + 1 : layout.first]).strip()[:80]!r}."
+        )
+
+    body = raw.split(b"\n", layout.first)[-1]
+    if b"#" in body:
+        body = re.sub(rb"(?m)^#(?![A-Z]).*$", b"", body)  # a comment; #N/A and #DIV/0! are cells
+    frame, decimal = _cells(body, layout, decimal)
+    if decimal == ",":
+        notes.append("The comma is the decimal mark.")
+    frame = _without_blank_lines(frame, layout, body, notes)
+    _check_shape(frame, layout, body, ragged)
+    frame = frame.iloc[:, : len(layout.names)].set_axis(layout.names, axis=1)
+    if "" in layout.names:
+        frame = _name_first_column(frame, notes)
+    sources.check_length(len(frame))
+    return frame
+
+
+def _unwrapped(raw: bytes, notes: list[str]) -> bytes:
+    """A spreadsheet that took each line for one cell saves it as one quoted field."""
+    lines = [line for line in _top(raw) if line.strip(" ,;\t")]
+    whole = r'"((?:[^"]|"")*)"[,;\t]*'
+    wrapped = [match[1] for line in lines if (match := re.fullmatch(whole, line))]
+    if (
+        not wrapped
+        or len(wrapped) < len(lines) / 2
+        or all(map(is_number, wrapped[1:]))
+        and not re.search("[,;\t]", wrapped[0])
+    ):
+        return raw
+    notes.append("Each line was one quoted field; the quotes are removed.")
+    pattern = re.compile(whole.encode())
+    return b"\n".join(
+        m[1].replace(b'""', b'"') if (m := pattern.fullmatch(line)) else line for line in raw.split(b"\n")
+    )
+
+
+def _upright(raw: bytes, notes: list[str]) -> bytes:
+    """Vensim's own export has a line per variable, with time running across."""
+    match = re.match(rb'"?Time(?: \([^)\n]*\))?"?([\t,;])', raw)
+    if not match:
+        return raw
+    mark = match[1].decode()
+    first = [cell for cell in split(raw[: raw.find(b"\n")].decode(), mark)[1:] if cell]
+    if len(first) < 3 or not all(map(is_number, first)):
+        return raw
+    rows = [split(line, mark) for line in raw.decode().split("\n") if line.strip()]
+    out = io.StringIO()
+    padded = [[*row, *[""] * len(first)][: len(first) + 1] for row in rows]
+    csv.writer(out, delimiter=mark, lineterminator="\n").writerows(zip(*padded, strict=True))
+    notes.append("Time runs across the file, so its lines are read as columns.")
+    return out.getvalue().encode()
+
+
+def _read(body: bytes, layout: Layout, decimal: str | None) -> pd.DataFrame:
+    """With no decimal mark, every cell stays text."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame = pd.read_csv(
+                io.BytesIO(body),
+                sep=r"\s+" if layout.separator == SPACES else layout.separator,
+                header=None,
+                names=range(layout.width),
+                decimal=decimal if decimal and decimal != layout.separator else ".",
+                dtype=None if decimal and decimal != layout.separator else str,
+                na_values=MISSING,
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                float_precision="round_trip",
+            )
+    except pd.errors.ParserError as error:
+        if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
+            raise _wrong_width(int(found[1]) + layout.first, int(found[2]), layout) from error
+        raise TsmetaError("a quotation mark is opened and never closed. Remove it, or double it.") from error
+    return frame.set_axis(pd.RangeIndex(layout.first + 1, layout.first + 1 + len(frame), name=LINE))
+
+
+def _text_columns(frame: pd.DataFrame) -> list[int]:
+    return [place for place in frame if frame[place].dtype.kind not in "biuf"]
+
+
+def _cells(body: bytes, layout: Layout, decimal: str | None) -> tuple[pd.DataFrame, str]:
+    """Numbers wherever a column holds them. The decimal mark must be beyond doubt."""
+    evidence = decimal_evidence(cell for row in layout.sample for cell in row)
+    sure = [mark for mark in ".," if mark in evidence]
+    doubtful = layout.separator == ";" or "," in evidence.get("?", "")
+    guess = decimal or (sure[0] if sure else None if doubtful and evidence else ".")
+    frame = _read(body, layout, guess)
+    if decimal is None:
+        for place in _text_columns(frame):
+            evidence = (
+                decimal_evidence(cell for cell in frame[place].unique() if isinstance(cell, str)) | evidence
+            )
+        decimal = choose_decimal(evidence, layout.separator)
+        if guess not in (None, decimal):
+            frame = _read(body, layout, decimal)
+    for place in _text_columns(frame):
+        column = frame[place]
+        if any(isinstance(cell, str) and "\n" in cell for cell in column.unique()):
+            line = column.index[column.astype(str).str.contains("\n").to_numpy(bool).argmax()]
+            if column[line].count(layout.separator) >= len(layout.names) - 1:
+                raise TsmetaError(
+                    f"line {line:,} opens a quotation mark that swallows the next lines. Remove it."
+                )
+        numbers, is_text = to_numbers(column, decimal)
+        if not is_text.any():
+            whole = numbers.notna().all() and (numbers % 1 == 0).all() and numbers.abs().max() < 2**53
+            frame[place] = numbers.astype("int64") if whole else numbers
+            continue
+        if decimal == "," and (wrong := next(filter(is_number, map(str, column[is_text].unique())), None)):
+            raise TsmetaError(
+                f"{wrong!r} is no number if the comma is the decimal mark. Correct it, or drop --decimal."
+            )
+        tidy = {cell: uninert(str(cell).strip()) for cell in column[is_text].unique()}
+        frame[place] = column.map(tidy).astype(object).where(is_text, numbers)
+    return frame, decimal
+
+
+def _without_blank_lines(frame: pd.DataFrame, layout: Layout, body: bytes, notes: list[str]) -> pd.DataFrame:
+    empty = frame.isna().all(axis=1).to_numpy()
+    if not empty.any():
+        return frame
+    lines = body.split(b"\n")
+    blank = np.zeros(len(frame), dtype=bool)
+    blank[empty] = [
+        not lines[row].strip(b' \t,;|"') for row in np.flatnonzero(empty)
+    ]  # "NA,NA" is no blank line
+    inside = blank & (np.cumsum(~blank[::-1])[::-1] > 0)
+    if len(layout.names) == 1 and inside.sum() < (~blank).sum() - 1:
+        blank &= ~inside  # in a single column, an odd blank line is an empty cell
+    elif inside.any():
+        notes.append(
+            f"{inside.sum():,} blank line(s) among the data are skipped, the first at line {frame.index[inside][0]:,}."
+        )
+    # Blank lines turn whole numbers into floats, which would change how runs and steps are printed.
+    kept = frame[~blank].copy()
+    for place in kept:
+        if kept[place].dtype.kind == "f" and all(
+            row[place].isdigit() for row in layout.sample if place < len(row)
+        ):
+            if kept[place].notna().all() and (kept[place] % 1 == 0).all() and kept[place].abs().max() < 2**53:
+                kept[place] = kept[place].astype("int64")
+    return kept
+
+
+def _wrong_width(line: int, cells: int, layout: Layout) -> TsmetaError:
+    cause = (
+        "Quote numbers that hold the separator" if cells > len(layout.names) else "The file may be cut short"
+    )
+    return TsmetaError(
+        f"line {line:,} has {cells} cell(s), and the header {len(layout.names)}. {cause}; else complete or delete the line."
+    )
+
+
+def _check_shape(frame: pd.DataFrame, layout: Layout, body: bytes, ragged: bool) -> None:
+    """A line with too many or too few cells would shift values into the wrong columns."""
+    width = len(layout.names)
+    if frame.empty:
+        raise TsmetaError("the table has no rows. Check that the simulation wrote its results.")
+    spills = frame.iloc[:, width:].notna().any(axis=1).to_numpy()
+    suspects = np.flatnonzero(spills | frame[width - 1].isna().to_numpy())
+    lines = body.split(b"\n") if len(suspects) and width > 1 or spills.any() else []
+    for row in suspects if lines else ():
+        cells = len(split(lines[frame.index[row] - layout.first - 1].decode(), layout.separator))
+        if spills[row] or cells < width - ragged:
+            raise _wrong_width(frame.index[row], cells, layout)
+    if re.fullmatch(r"(?i)(grand )?(total|sum|mean|average)s?:?", str(frame.iloc[-1, 0])):
+        if (frame[0] == frame.iloc[-1, 0]).sum() == 1:
+            raise TsmetaError(
+                f"line {frame.index[-1]:,} is a summary ({frame.iloc[-1, 0]!r}), not data. Delete it."
+            )
+
+
+def _name_first_column(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """An unnamed first column is kept as 'index': it may hold dates, or show where runs start again."""
+    names = list(frame.columns)
+    if not names[0] and "index" not in names and frame.iloc[:, 0].notna().any():
+        names[0] = "index"
+        notes.append("The first column has no name, and is called 'index'.")
+    return frame.set_axis(names, axis=1).loc[:, [bool(name) for name in names]]

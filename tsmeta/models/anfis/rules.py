@@ -1,0 +1,160 @@
+"""The rule base in the user's names and units, as objects, text, Markdown and LaTeX."""
+
+from dataclasses import dataclass
+from textwrap import fill
+from typing import cast
+
+import numpy as np
+
+from tsmeta.models.adl import linear_equation
+from tsmeta.models.anfis.system import SILENT, Sugeno
+from tsmeta.models.inference import to_user_units
+from tsmeta.models.member import Member
+from tsmeta.support import text
+
+SUPPORTED = 0.05  # rows' worth of firing; with less, a rule is little but the global linear model
+_NAMES = {
+    1: ["any"],
+    2: ["low", "high"],
+    3: ["low", "medium", "high"],
+    4: ["very low", "low", "high", "very high"],
+    5: ["very low", "low", "medium", "high", "very high"],
+}
+_FORMULAS = {
+    "triangular": "triangular(a, b, c) = max(0, min((x - a) / (b - a), (c - x) / (c - b)))",
+    "trapezoidal": "trapezoidal(a, b, c, d) = max(0, min((x - a) / (b - a), 1, (d - x) / (d - c)))",
+    "gaussian": "gaussian(c, s) = exp(-((x - c) / s)^2 / 2)",
+    "bell": "bell(a, b, c) = 1 / (1 + |(x - c) / a|^(2 b))",
+}
+_CENTRE = {"triangular": [1], "trapezoidal": [1, 2], "gaussian": [0], "bell": [2]}
+
+
+@dataclass(frozen=True)
+class FuzzyTerm:
+    """A linguistic term of one column: its membership function, in that column's units."""
+
+    column: str
+    name: str
+    shape: str
+    parameters: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """IF all `premises` THEN `constant` + `slopes` . columns. The ELSE rule has no premises.
+
+    `support` is the number of training rows' worth of normalised firing that the rule received.
+    """
+
+    premises: tuple[FuzzyTerm, ...]
+    constant: float
+    slopes: dict[str, float]
+    support: float
+
+    @property
+    def is_supported(self) -> bool:
+        return self.support >= SUPPORTED
+
+    def condition(self) -> str:
+        return " AND ".join(f"{term.column} is {term.name}" for term in self.premises)
+
+    def conclusion(self, digits: int = 6) -> str:
+        return linear_equation(self.constant, self.slopes.items(), digits)
+
+
+def fuzzy_terms(member: Member) -> list[FuzzyTerm]:
+    """The terms, named by the order of their centres on each column."""
+    system, terms = cast(Sugeno, member.regressor), []
+    centres = system.terms[:, _CENTRE[system.shape]].mean(axis=1)
+    for index, (column, values) in enumerate(zip(system.term_columns, system.terms, strict=True)):
+        mean, scale = member.scaler.mean[column], member.scaler.scale[column]
+        parameters = mean + scale * values
+        if system.shape == "gaussian":
+            parameters[1] = scale * values[1]
+        elif system.shape == "bell":
+            parameters[:2] = scale * values[0], values[1]
+        order = sorted(np.flatnonzero(system.term_columns == column), key=lambda other: centres[other])
+        names = _NAMES.get(len(order)) or [f"level {place + 1}" for place in range(len(order))]
+        label = member.structure.labels[column]
+        terms.append(FuzzyTerm(label, names[order.index(index)], system.shape, tuple(parameters.tolist())))
+    return terms
+
+
+def read_rules(member: Member, support: tuple[float, ...]) -> list[Rule]:
+    """Best supported first, and the ELSE rule last."""
+    system, terms, rules = cast(Sugeno, member.regressor), fuzzy_terms(member), []
+    coefficients = system.consequents @ to_user_units(member.scaler).T
+    for premises, (constant, *slopes), rows in zip(
+        [*system.table, []], coefficients.tolist(), support, strict=True
+    ):
+        by_label = dict(zip(member.structure.labels, slopes, strict=True))
+        rules.append(
+            Rule(tuple(terms[m] for m in premises), constant + member.scaler.mean[-1], by_label, rows)
+        )
+    return [*sorted(rules[:-1], key=lambda rule: -rule.support), rules[-1]]
+
+
+def write_rules(rules: list[Rule], response: str, form: str, digits: int, most: int | None = None) -> str:
+    """The terms, the rules and how to evaluate them. `most` leaves out the least supported rules."""
+    terms = sorted(
+        {t for rule in rules for t in rule.premises},
+        key=lambda t: (t.column, t.parameters[_CENTRE[t.shape][0]]),
+    )
+    defined = [
+        (t.column, t.name, f"{t.shape}({', '.join(f'{p:.{digits}g}' for p in t.parameters)})") for t in terms
+    ]
+    *ranked, otherwise = rules
+    listed = [
+        (
+            str(number),
+            f"IF {rule.condition() or 'anything'}",
+            f"THEN {response} = {rule.conclusion(digits)}",
+            f"{rule.support:.2f}" + ("" if rule.is_supported else " (unsupported)"),
+        )
+        for number, rule in enumerate(ranked[:most], 1)
+    ]
+    listed.append(("", "ELSE", f"{response} = {otherwise.conclusion(digits)}", f"{otherwise.support:.2f}"))
+    note = (
+        "A rule's strength is the product of its terms' grades. The prediction is the mean of the rules' outputs, "
+        f"weighted by strength; ELSE answers where the strengths sum to less than {SILENT:g}. Support is the "
+        "number of training rows' worth of firing; unsupported rules follow the global linear model."
+    )
+    note += f" Grades: {_FORMULAS[terms[0].shape]}." if terms else ""
+    if most is not None and len(ranked) > most:
+        note = f"{len(ranked) - most} more rules are left out here: see rules(). {note}"
+    return {"text": _as_text, "markdown": _as_markdown, "latex": _as_latex}[form](defined, listed, note)
+
+
+def _as_text(terms: list[tuple[str, ...]], rules: list[tuple[str, ...]], note: str) -> str:
+    lines = ["Terms", *(f"  {column} is {name}: {function}" for column, name, function in terms), "", "Rules"]
+    for number, condition, conclusion, support in rules:
+        lines += [f"{number:>4} {condition}", f"     {conclusion}   [support {support}]"]
+    return "\n".join([*lines, "", fill(note, 100)])
+
+
+def _as_markdown(terms: list[tuple[str, ...]], rules: list[tuple[str, ...]], note: str) -> str:
+    def table(header: tuple[str, ...], body: list[tuple[str, ...]]) -> str:
+        rows = [header, ("---",) * len(header), *body]
+        return "\n".join("| " + " | ".join(map(text.markdown, row)) + " |" for row in rows)
+
+    tables = (
+        table(("Column", "Term", "Grade"), terms),
+        table(("Rule", "Premise", "Consequent", "Support"), rules),
+    )
+    return "\n\n".join([*tables, text.markdown(note)]) + "\n"
+
+
+def _as_latex(terms: list[tuple[str, ...]], rules: list[tuple[str, ...]], note: str) -> str:
+    def table(columns: str, header: tuple[str, ...], body: list[tuple[str, ...]]) -> str:
+        first, *rest = (" & ".join(map(text.latex, row)) + r" \\" for row in [header, *body])
+        lines = [rf"\begin{{longtable}}{{{columns}}}", r"\toprule", first, r"\midrule\endhead", *rest]
+        return "\n".join([*lines, r"\bottomrule", r"\end{longtable}"])
+
+    def ragged(*widths: float) -> str:
+        return "".join(rf">{{\raggedright\arraybackslash}}p{{{width}\linewidth}}" for width in widths)
+
+    tables = (
+        table(ragged(0.2, 0.12, 0.56), ("Column", "Term", "Grade"), terms),
+        table("r" + ragged(0.26, 0.38, 0.17), ("Rule", "Premise", "Consequent", "Support"), rules),
+    )
+    return "\n\n".join([r"% Needs \usepackage{array,booktabs,longtable}", *tables, text.latex(note)]) + "\n"

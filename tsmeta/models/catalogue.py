@@ -1,0 +1,40 @@
+"""Families by name: for the command line, study files and stored models."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tsmeta.models import storage
+from tsmeta.models.adl import ADL
+from tsmeta.models.anfis.model import ANFIS
+from tsmeta.models.anfis.system import Sugeno
+from tsmeta.models.base import Metamodel
+from tsmeta.models.baselines import BASELINES, baseline
+from tsmeta.models.kernel import Linear
+from tsmeta.models.mlp.model import LaggedMLP
+from tsmeta.models.mlp.network import Network
+from tsmeta.support.errors import TsmetaError, check_choice, suggest
+from tsmeta.support.files import PathLike
+
+FAMILIES: dict[str, type[Metamodel]] = {"adl": ADL, "anfis": ANFIS, "mlp": LaggedMLP}
+NAMES = (*FAMILIES, *(f"{name}_free_run" for name in FAMILIES), *BASELINES)
+DEFAULT_MODELS = ("adl", "anfis", "mlp", "mlp_free_run")
+
+
+def make_model(name: str, settings: Mapping[str, Any] | None = None) -> Metamodel:
+    """An unfitted model from one of `NAMES`, with its settings checked as far as they can be without data."""
+    check_choice("the model", name, NAMES)
+    family = name.removesuffix("_free_run")
+    model = baseline(name) if name in BASELINES else FAMILIES[family]()
+    if family != name:
+        model.set_params(objective="free_run")
+    known = [key for key in model.get_params(deep=False) if key != "estimator"]
+    for key in settings or {}:
+        if key not in known:
+            raise TsmetaError(f"{name} has no setting {key!r}. {suggest(key, known)}")
+    model.set_params(**(settings or {}))._check_settings()
+    return model
+
+
+def load(path: PathLike) -> Metamodel:
+    """Read a model that `Metamodel.save` wrote. The file holds numbers and names only: no code runs."""
+    return storage.restore(path, FAMILIES, {kernel.kind: kernel for kernel in (Linear, Sugeno, Network)})

@@ -1,0 +1,96 @@
+"""Row-wise regressors: the little that a family has to supply."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+from numba import types
+
+from tsmeta.support.arrays import Array
+from tsmeta.support.jit import typed
+
+FLOATS, INTS, MATRIX = types.float64[::1], types.int64[::1], types.float64[:, ::1]
+ROW = types.float64(FLOATS, INTS, FLOATS, FLOATS, types.boolean)
+
+
+class RowRegressor(Protocol):
+    """Anything that maps standardised rows, (n, columns), to standardised outcomes, (n,)."""
+
+    def predict(self, X: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A regressor that is one compiled function of a row, so that it can be run freely and differentiated.
+
+    `row(theta, meta, x, work, differentiate)` returns the outcome. When asked to differentiate, it leaves
+    the gradient by `theta` at the start of `work`, and the gradient by `x` right after it.
+    """
+
+    theta: Array  # what training moves
+    meta: Array  # sizes and indices, the number of columns first
+
+    kind: ClassVar[str]
+    row: ClassVar[Callable[..., float]]
+
+    def compiled(self) -> Any:
+        return typed(type(self).row, ROW)
+
+    def work(self) -> Array:
+        return np.zeros(len(self.theta) + self.meta[0])
+
+    def moved(self, theta: Array) -> Self:
+        """The same regressor with other parameters, made valid if they are not."""
+        return replace(self, theta=theta)
+
+    def is_consistent(self) -> bool:
+        """Whether `meta` fits `theta`. Compiled code checks no index, so files are checked first."""
+        raise NotImplementedError
+
+    def predict(self, X: Array) -> Array:
+        each_row = typed(_each_row, FLOATS(types.FunctionType(ROW), FLOATS, INTS, FLOATS, MATRIX))
+        return each_row(self.compiled(), self.theta, self.meta, self.work(), np.require(X, float, "CW"))
+
+
+def _each_row(row: Any, theta: Array, meta: Array, work: Array, X: Array) -> Array:
+    out = np.empty(len(X))
+    for i in range(len(X)):
+        out[i] = row(theta, meta, X[i], work, False)
+    return out
+
+
+def _linear_row(theta: Array, meta: Array, x: Array, work: Array, differentiate: bool) -> float:
+    k = meta[0]
+    value = theta[k]
+    for i in range(k):
+        value += theta[i] * x[i]
+    if differentiate:
+        work[k] = 1.0
+        for i in range(k):
+            work[i] = x[i]
+            work[k + 1 + i] = theta[i]
+    return value
+
+
+class Linear(Kernel):
+    """One slope per column, then the constant."""
+
+    kind = "linear"
+    row = _linear_row
+
+    @classmethod
+    def fit(cls, X: Array, y: Array) -> Linear:
+        """Least squares; of equally good solutions, the smallest."""
+        theta = np.linalg.lstsq(with_ones(X), y, rcond=1e-11)[0]
+        return cls(np.ascontiguousarray(theta), np.array([X.shape[1]], dtype=np.int64))
+
+    def is_consistent(self) -> bool:
+        return len(self.meta) == 1 and len(self.theta) == self.meta[0] + 1
+
+
+def with_ones(X: Array) -> Array:
+    """The columns, then a column of ones."""
+    return np.column_stack([X, np.ones(len(X))])

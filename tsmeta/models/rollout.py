@@ -1,0 +1,156 @@
+"""The one rollout of all families: feeding a regressor its own output, and the Jacobian of doing so.
+
+Paths are packed: one value per row of `rows.index`. A row's age says how many values before it are the
+model's own; older ones are measured, and stand in the design matrix already.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from tsmeta.models.kernel import FLOATS, INTS, MATRIX, ROW, Kernel, RowRegressor
+from tsmeta.models.rows import Rows
+from tsmeta.support.arrays import Array
+from tsmeta.support.jit import inline, typed
+
+BLOCK = 1_024  # rows of the Jacobian that exist at once
+_SHARED = (
+    types.FunctionType(ROW),
+    FLOATS,
+    INTS,
+    FLOATS,
+    MATRIX,
+    FLOATS,
+    INTS,
+    INTS,
+    INTS,
+    FLOATS,
+    FLOATS,
+    types.int64,
+)
+
+
+def roll(regressor: RowRegressor, rows: Rows, noise: Array | None = None) -> Array:
+    """The state at each row. `noise`, packed like the result, is added at each step and so fed back."""
+    path = np.zeros(len(rows)) if noise is None else np.array(noise, dtype=float)
+    if isinstance(regressor, Kernel):
+        typed(_roll, types.void(*_SHARED, FLOATS))(*_arguments(regressor, rows), path)
+        return path
+    return _roll_plainly(regressor, rows, path)
+
+
+def jacobian_blocks(kernel: Kernel, rows: Rows, path: Array) -> Iterator[tuple[slice, Array]]:
+    """d path / d theta in blocks of rows, over the outcome's deviation. The next block overwrites the last."""
+    arguments, reach = _arguments(kernel, rows), rows.structure.warmup
+    fill = typed(_fill_jacobian, types.void(*_SHARED, FLOATS, types.int64, types.int64, MATRIX))
+    block = np.zeros((reach + min(BLOCK, len(path)), len(kernel.theta)))
+    for begin in range(0, len(path), BLOCK):
+        size = min(BLOCK, len(path) - begin)
+        fill(*arguments, path, begin, reach, block[: reach + size])
+        yield slice(begin, begin + size), block[reach : reach + size]
+        block[:reach] = block[size : size + reach].copy()
+
+
+def _feedback(rows: Rows) -> tuple[Array, Array, Array, int]:
+    """Each column's lag of the target (0 if it is none), the scaling, and the lag that a change adds to."""
+    structure = rows.structure
+    lags = np.array([term[0].lag if structure.is_fed_back(term) else 0 for term in structure.terms], np.int64)
+    return (
+        lags,
+        np.array(rows.scaler.mean),
+        np.array(rows.scaler.scale),
+        structure.horizon * structure.differenced,
+    )
+
+
+def _arguments(kernel: Kernel, rows: Rows) -> tuple[Any, ...]:
+    model = kernel.compiled(), kernel.theta, kernel.meta, kernel.work()
+    return *model, rows.matrix, rows.state, rows.index, rows.ages, *_feedback(rows)
+
+
+@inline
+def _past(path: Array, state: Array, i: int, t: int, age: int, lag: int) -> float:
+    return path[i - lag] if lag <= age else state[t - lag]
+
+
+def _roll(
+    row: Any, theta: Array, meta: Array, work: Array, matrix: Array, state: Array, index: Array, ages: Array,
+    lags: Array, mean: Array, scale: Array, base: int, path: Array,
+) -> None:  # fmt: skip
+    k = len(lags)
+    x = np.empty(k)
+    for i in range(len(index)):
+        t, age = index[i], ages[i]
+        for j in range(k):
+            if 0 < lags[j] <= age:
+                before = _past(path, state, i, t, age, lags[j] + 1) if base else 0.0
+                x[j] = (path[i - lags[j]] - before - mean[j]) / scale[j]
+            else:
+                x[j] = matrix[t, j]
+        value = row(theta, meta, x, work, False) * scale[k] + mean[k]
+        path[i] += value + (_past(path, state, i, t, age, base) if base else 0.0)
+
+
+def _fill_jacobian(
+    row: Any, theta: Array, meta: Array, work: Array, matrix: Array, state: Array, index: Array, ages: Array,
+    lags: Array, mean: Array, scale: Array, base: int, path: Array, begin: int, reach: int, block: Array,
+) -> None:  # fmt: skip
+    k, size = len(lags), len(theta)
+    x, carry = np.empty(k), np.zeros(reach + 2)
+    for place in range(reach, len(block)):
+        i = begin + place - reach
+        t, age = index[i], ages[i]
+        for j in range(k):
+            if 0 < lags[j] <= age:
+                before = _past(path, state, i, t, age, lags[j] + 1) if base else 0.0
+                x[j] = (path[i - lags[j]] - before - mean[j]) / scale[j]
+            else:
+                x[j] = matrix[t, j]
+        row(theta, meta, x, work, True)
+        here = block[place]
+        for p in range(size):
+            here[p] = work[p]
+        if age == 0:
+            continue
+        # carry[lag] is d path[i] / d path[i - lag]: the chain rule through the recursion.
+        carry[:] = 0.0
+        carry[base] = 1.0
+        for j in range(k):
+            if lags[j] > 0:
+                slope = work[size + j] * scale[k] / scale[j]
+                carry[lags[j]] += slope
+                if base:
+                    carry[lags[j] + 1] -= slope
+        for lag in range(1, min(age, reach) + 1):
+            weight, earlier = carry[lag], block[place - lag]
+            if weight != 0.0:
+                for p in range(size):
+                    here[p] += weight * earlier[p]
+
+
+def _roll_plainly(regressor: RowRegressor, rows: Rows, path: Array) -> Array:
+    """For any regressor: all spans advance together, so `predict` is called once per step."""
+    lags, mean, scale, base = _feedback(rows)
+    lengths = rows.spans[:, 1] - rows.spans[:, 0]
+    firsts = np.cumsum(lengths) - lengths
+    if not (base or lags.any()):
+        firsts, lengths = np.arange(len(path)), np.ones(len(path), dtype=int)
+    with np.errstate(all="ignore"):
+        for age in range(lengths.max(initial=0)):
+            i = firsts[lengths > age] + age
+            t = rows.index[i]
+            past = {
+                lag: path[i - lag] if lag <= age else rows.state[t - lag]
+                for lag in {base, *lags, *(lags + bool(base))}
+            }
+            X = rows.matrix[t]
+            for j in np.flatnonzero((lags > 0) & (lags <= age)):
+                X[:, j] = (past[lags[j]] - (past[lags[j] + 1] if base else 0) - mean[j]) / scale[j]
+            # scikit-learn refuses what overflows single precision; such a path has diverged, and stays NaN.
+            alive, value = (np.abs(X) < 1e30).all(axis=1), np.full(len(i), np.nan)
+            if alive.any():
+                value[alive] = np.ravel(regressor.predict(X[alive]))
+            path[i] += value * scale[-1] + mean[-1] + (past[base] if base else 0)
+    return path
