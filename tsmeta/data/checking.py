@@ -33,6 +33,11 @@ class Roles:
     def columns(self) -> list[str]:
         return [*self.keys, self.target, *self.inputs, *self.static]
 
+    def without(self, names: list[str]) -> "Roles":
+        inputs, static = (tuple(name for name in group if name not in names) for group in (self.inputs, self.static))
+        run, time = (None if name in names else name for name in (self.run, self.time))
+        return replace(self, inputs=inputs, static=static, run=run, time=time)
+
 
 def run_starts(frame: pd.DataFrame, roles: Roles) -> Array:
     """The first row of each run in a sorted table, and then the number of rows."""
@@ -55,9 +60,7 @@ def check_table(
     """The table sorted and typed, its roles (splitting may add a run column), and its time step."""
     check_choice("missing", missing, ["refuse", "split"])
     if not isinstance(frame, pd.DataFrame):
-        raise TsmetaError(
-            f"expected a pandas DataFrame, not {type(frame).__name__}. For a file, use read_runs."
-        )
+        raise TsmetaError(f"expected a pandas DataFrame, not {type(frame).__name__}. For a file, use read_runs.")
     frame = frame.rename(columns=str)
     if frame.index.name != LINE:
         frame = frame.reset_index(drop=True)
@@ -73,11 +76,7 @@ def check_table(
         name = next(name for name in needed if pd.isna(frame[name].iloc[row]))
         remedy = "drop such rows" if roles.points else "cut the run there"
         raise _error(
-            frame,
-            roles,
-            row,
-            f"{name!r} is empty",
-            f'Fill it in, or {remedy} with missing="split" (--missing split).',
+            frame, roles, row, f"{name!r} is empty", f'Fill it in, or {remedy} with missing="split" (--missing split).'
         )
     cuts = np.append(False, empty[:-1])[~empty]
     frame = frame[~empty] if empty.any() else frame
@@ -109,9 +108,7 @@ def _check_names(frame: pd.DataFrame, roles: Roles) -> None:
         if name not in frame:
             raise TsmetaError(f"there is no column {name!r}. {suggest(name, frame.columns)}")
         if roles.columns.count(name) > 1:
-            raise TsmetaError(
-                f"{name!r} is named twice. Give a column one role: target, input, static, run or time."
-            )
+            raise TsmetaError(f"{name!r} is named twice. Give a column one role: target, input, static, run or time.")
         if list(frame.columns).count(name) > 1:
             raise TsmetaError(f"two columns are called {name!r}. Rename one of them.")
     if frame.empty:
@@ -154,9 +151,7 @@ def _times(frame: pd.DataFrame, roles: Roles, time: pd.Series) -> pd.Series:
     if wrong.any():
         row = int(wrong.to_numpy().argmax())
         cause = f"the time column {roles.time!r} holds {str(time.iloc[row])!r}"
-        raise _error(
-            frame, replace(roles, time=None), row, cause, "Use numbers, or dates such as 2024-01-31."
-        )
+        raise _error(frame, replace(roles, time=None), row, cause, "Use numbers, or dates such as 2024-01-31.")
     return parsed
 
 
@@ -204,14 +199,10 @@ def _check_static(frame: pd.DataFrame, roles: Roles) -> None:
                 "If it varies in time, make it an input (--input); if these rows are different runs, name the "
                 "run column (--run), or use Runs.from_points for one row per run."
             )
-            raise _error(
-                frame, roles, int(changes.argmax()) + 1, f"the static input {name!r} changes", remedy
-            )
+            raise _error(frame, roles, int(changes.argmax()) + 1, f"the static input {name!r} changes", remedy)
 
 
-def _check_steps(
-    frame: pd.DataFrame, roles: Roles, cuts: Array, *, split: bool
-) -> tuple[float | None, Array]:
+def _check_steps(frame: pd.DataFrame, roles: Roles, cuts: Array, *, split: bool) -> tuple[float | None, Array]:
     t = timing.clock(frame[roles.time])
     step, breaks = timing.find_step(t, _same_run(frame, roles) & ~cuts[1:])
     gaps = t[breaks] - t[breaks - 1]
@@ -222,9 +213,7 @@ def _check_steps(
         regrid = f"interpolate to an even grid with resample={step or 1:.6g} (--resample {step or 1:.6g})"
         if gap == 0:
             other = "name the run column with run= (--run)" if roles.run is None else "delete the extra row"
-            raise _error(
-                frame, roles, row, "the time is repeated", f"If it marks an event, {regrid}; else {other}."
-            )
+            raise _error(frame, roles, row, "the time is repeated", f"If it marks an event, {regrid}; else {other}.")
         cause = f"time moves by {gap:.6g} where the usual step is {step:.6g},"
         if is_gap[refused[0]]:
             remedy = f'Cut the run at each gap with missing="split" (--missing split), or {regrid}.'
@@ -245,9 +234,7 @@ def _resampled(frame: pd.DataFrame, roles: Roles, step: float | str) -> tuple[pd
     if step == "auto":
         step = timing.find_step(t, same)[0] or 1.0
     check_amount('resample, unless it is "auto",', step)
-    smooth = [
-        name for name in frame if frame[name].dtype.kind == "f" and name not in (*roles.keys, *roles.static)
-    ]
+    smooth = [name for name in frame if frame[name].dtype.kind == "f" and name not in (*roles.keys, *roles.static)]
     return timing.resample(frame, roles.time, run_starts(frame, roles), float(step), smooth), float(step)
 
 

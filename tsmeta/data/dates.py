@@ -17,9 +17,7 @@ _DURATION = r"(\d+ days?,? )?\d+:\d{2}(:\d{2}(\.\d+)?)?"
 
 def looks_like_date(text: str) -> bool:
     """Whether a cell has the shape of a date or a clock time."""
-    return any(
-        re.fullmatch(pattern, text.strip()) for pattern in (_NUMERIC, _ISO, _NAMED, _QUARTER, _DURATION)
-    )
+    return any(re.fullmatch(pattern, text.strip()) for pattern in (_NUMERIC, _ISO, _NAMED, _QUARTER, _DURATION))
 
 
 def parse_dates(column: pd.Series, day_first: bool | None = None) -> pd.Series:

@@ -28,9 +28,7 @@ def list_files(source: PathLike, design: PathLike | None = None) -> list[Path] |
     else:
         return None
     skipped = Path(design).resolve() if design else None
-    files = [
-        f for f in files if f.is_file() and not f.name.startswith((".", "~$")) and f.resolve() != skipped
-    ]
+    files = [f for f in files if f.is_file() and not f.name.startswith((".", "~$")) and f.resolve() != skipped]
     if not files:
         raise TsmetaError(f"{source} holds no table ({', '.join(sorted(_SUFFIXES))}). Check the path.")
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(file)))
@@ -57,10 +55,8 @@ def read_files(
         if FILE in frame:
             raise TsmetaError(f"{file} has a column {FILE!r}, a name that reading a folder needs. Rename it.")
         frames.append(
-            frame
-            if not frames or list(frame) == list(frames[0])
-            else frame.rename(columns=lambda n: first[fold(n)])
-        )  # noqa: B023
+            frame if not frames or list(frame) == list(frames[0]) else frame.rename(columns=lambda n: first[fold(n)])
+        )
         notes += [note for note in said if note not in notes][: max(0, 8 - len(notes))]
     names = [file.name for file in files]
     labels = names if len(set(names)) == len(names) else list(map(str, files))

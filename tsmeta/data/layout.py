@@ -40,9 +40,7 @@ def split(line: str, separator: str) -> list[str]:
     """The cells of one line."""
     line = line.replace("\t", " ").strip() if separator == SPACES else line
     try:
-        return [
-            cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        ]
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
     except csv.Error:
         return [line]
 
@@ -78,9 +76,7 @@ def find_layout(lines: Sequence[str], separator: str | None, wanted: Sequence[st
     return max(found, key=lambda scored: scored[0])[1]
 
 
-def _try(
-    lines: Sequence[str], separator: str, wanted: Sequence[str]
-) -> tuple[tuple[float, ...], Layout] | None:
+def _try(lines: Sequence[str], separator: str, wanted: Sequence[str]) -> tuple[tuple[float, ...], Layout] | None:
     split_lines = {number: split(line, separator) for number, line in enumerate(lines)}
     rows = {number: cells for number, cells in split_lines.items() if any(cells)}
     with_values = [cells for cells in rows.values() if any(map(is_value, cells))]
@@ -89,9 +85,7 @@ def _try(
     tail = with_values[len(with_values) // 2 :][-40:]
     width = Counter(len(_trimmed(cells)) for cells in reversed(tail)).most_common(1)[0][0]
     tail = [cells for cells in tail if len(_trimmed(cells)) == width]
-    valued = [
-        place for place in range(width) if sum(is_value(cells[place]) for cells in tail) >= len(tail) / 2
-    ]
+    valued = [place for place in range(width) if sum(is_value(cells[place]) for cells in tail) >= len(tail) / 2]
     if not valued:
         return None
 
@@ -101,9 +95,7 @@ def _try(
         return values > len(present) / 2 or (values == len(present) / 2 > 0 and not _is_units(cells))
 
     names = {
-        n: found
-        for n in rows
-        if not is_data(rows[n]) and (found := _names(lines[n], rows[n], separator, tail, valued))
+        n: found for n in rows if not is_data(rows[n]) and (found := _names(lines[n], rows[n], separator, tail, valued))
     }
     # A header is the last of a block of names; the block that holds the wanted names comes first.
     asked = {fold(name) for name in wanted} | {"[run number]"}
@@ -116,15 +108,11 @@ def _try(
             return None
         header = followed[0]
         above = numbers[numbers.index(header) - 1] if header != numbers[0] else None
-        header = (
-            above if above in names and _is_units(rows[header]) and not _is_units(rows[above]) else header
-        )
+        header = above if above in names and _is_units(rows[header]) and not _is_units(rows[above]) else header
     # Many full rows of numbers above it mean that this is a repeated or stray header, not the first.
     if (
         sum(
-            len(_trimmed(rows[n])) == width and all(is_value(rows[n][p]) for p in valued)
-            for n in numbers
-            if n < header
+            len(_trimmed(rows[n])) == width and all(is_value(rows[n][p]) for p in valued) for n in numbers if n < header
         )
         > 2
     ):
@@ -142,13 +130,7 @@ def _try(
     layout = Layout(
         separator, names[header], header, below[skipped], max(len(names[header]), *map(len, sample)), sample
     )
-    return (
-        hits[header],
-        round(fitting, 1),
-        separator not in (SPACES, NONE),
-        len(valued) / width,
-        len(valued),
-    ), layout
+    return (hits[header], round(fitting, 1), separator not in (SPACES, NONE), len(valued) / width, len(valued)), layout
 
 
 def _is_annotation(cells: list[str], valued: list[int]) -> bool:
@@ -159,9 +141,7 @@ def _is_annotation(cells: list[str], valued: list[int]) -> bool:
     )
 
 
-def _names(
-    line: str, cells: list[str], separator: str, data: list[list[str]], valued: list[int]
-) -> list[str] | None:
+def _names(line: str, cells: list[str], separator: str, data: list[list[str]], valued: list[int]) -> list[str] | None:
     """The line as a header of the data, if it can be one."""
     width = len(_trimmed(data[0]))
     if line.lstrip().startswith("#") and separator == SPACES:

@@ -59,8 +59,7 @@ def to_numbers(column: pd.Series, decimal: str = ".") -> tuple[pd.Series, pd.Ser
         return column.astype(float), pd.Series(False, index=column.index)
     codes, cells = pd.factorize(column)
     parsed = [
-        float(cell) if isinstance(cell, int | float | np.number) else parse_number(str(cell), decimal)
-        for cell in cells
+        float(cell) if isinstance(cell, int | float | np.number) else parse_number(str(cell), decimal) for cell in cells
     ]
     # An empty cell has the code -1, and so finds the last entry.
     values = np.array([np.nan if value is None else value for value in parsed] + [np.nan])[codes]

@@ -55,9 +55,14 @@ def read_runs(
     named = Roles(str(target), as_names(inputs), as_names(static), run, time)
     dialect = Dialect(sheet, separator, decimal, encoding)
     table = understand(
-        path, named, dialect, design=design, day_first=day_first, partial_target=partial_target,
+        path,
+        named,
+        dialect,
+        design=design,
+        day_first=day_first,
+        partial_target=partial_target,
         find_static=not (named.inputs or named.static) and static is None,
-    )  # fmt: skip
+    )
     return table.runs(missing=missing, resample=resample, partial_target=partial_target)
 
 
@@ -100,8 +105,13 @@ def understand(
     day_first: bool | None = None,
     partial_target: bool = False,
     find_static: bool = False,
+    optional: Sequence[str] = (),
+    is_series: bool = False,
 ) -> Understood:
-    """Read the table, and complete the roles that the user named. The target may be "", for a first look."""
+    """Read the table, and complete the roles that the user named.
+
+    The target may be "", for a first look. Names in `optional` lose their role if the file lacks them.
+    """
     wanted = [name for name in named.columns if name]
     files = folders.list_files(path, design)
     if files is None:
@@ -114,32 +124,28 @@ def understand(
             settings = _renamed(settings, wanted)
         frame = _renamed(frame, wanted)
         known = [*frame.columns, *([] if settings is None else settings.columns)]
+        named = named.without([name for name in optional if name not in known])
+        wanted = [name for name in named.columns if name]
         for name in wanted:
             if name not in known and not (partial_target and name == named.target):
                 raise TsmetaError(f"there is no column {name!r}. {suggest(name, known)}")
         frame = _without_twins(frame, wanted, notes)
-        frame, found = _find_keys(frame, named, files is not None, day_first, notes)
+        frame, found = _find_keys(frame, named, files is not None, day_first, is_series, notes)
         if settings is not None:
             frame, found = _with_design(frame, found, settings, notes)
         if find_static and found.run is not None and not found.points:
             free = [name for name in frame if name not in found.columns]
             more = roles.find_static(frame, free, found.run, found.time, found.target or None)
-            notes += (
-                [f"Assumed static inputs, being constant within each run: {_listed(more)}."] if more else []
-            )
+            notes += [f"Assumed static inputs, being constant within each run: {_listed(more)}."] if more else []
             found = replace(found, static=(*found.static, *more))
         if found.points and found.target and not found.static:
-            raise TsmetaError(
-                "each row is a run, and inputs cannot be told from outputs. Name them with --static."
-            )
+            raise TsmetaError("each row is a run, and inputs cannot be told from outputs. Name them with --static.")
     except TsmetaError as error:
         raise TsmetaError(f"{path}: {error}") from error
     unused = [name for name in frame if name not in found.columns and roles.bare(name) not in roles.RUN_NAMES]
     unused = [name for name in unused if name != "index" and (frame[name] != frame[name].iloc[0]).any()]
     if unused and found.target and not (named.inputs or named.static):
-        notes.append(
-            f"Not used, since they may be other outputs: {_listed(unused)}. Name input series with --input."
-        )
+        notes.append(f"Not used, since they may be other outputs: {_listed(unused)}. Name input series with --input.")
     return Understood(str(path), frame, found, tuple(notes))
 
 
@@ -170,7 +176,7 @@ def _without_twins(frame: pd.DataFrame, wanted: Sequence[str], notes: list[str])
 
 
 def _find_keys(
-    frame: pd.DataFrame, named: Roles, is_folder: bool, day_first: bool | None, notes: list[str]
+    frame: pd.DataFrame, named: Roles, is_folder: bool, day_first: bool | None, is_series: bool, notes: list[str]
 ) -> tuple[pd.DataFrame, Roles]:
     free = [name for name in frame if name not in named.columns and not (is_folder and name == folders.FILE)]
     static = [name for name in named.static if name in frame]
@@ -180,9 +186,7 @@ def _find_keys(
     if time is not None and roles.is_dated(frame[time]) and frame[time].dtype.kind not in "mM":
         frame = _with_dates(frame, time, [] if named.time else free, day_first, notes)
     if time is not None and time.startswith("Time"):  # Vensim prints a constant once, in the first row
-        constants = [
-            name for name in free if pd.notna(frame[name].iloc[0]) and frame[name].iloc[1:].isna().all()
-        ]
+        constants = [name for name in free if pd.notna(frame[name].iloc[0]) and frame[name].iloc[1:].isna().all()]
         frame = frame.assign(**{name: frame[name].iloc[0] for name in constants})
 
     free = [name for name in free if name != time]
@@ -203,10 +207,8 @@ def _find_keys(
     varies_within = not keys or any(
         (frame.groupby(keys, observed=True)[name].nunique() > 1).any() for name in static if time is None
     )
-    if (
-        not named.inputs
-        and not named.time
-        and (one_row_each or (time is None and static and varies_within and not named.run))
+    if not (is_series or named.inputs or named.time) and (
+        one_row_each or (time is None and static and varies_within and not named.run)
     ):
         notes.append("Each row is taken as one run without time: a point.")
         return frame, replace(named, run=None, time=None, points=True)
@@ -241,9 +243,7 @@ def _with_dates(
     frame: pd.DataFrame, time: str, free: Sequence[str], day_first: bool | None, notes: list[str]
 ) -> pd.DataFrame:
     stamps = parse_dates(frame[time], day_first)
-    days = [
-        name for name in free if roles.bare(name) == "date" and name != time and roles.is_dated(frame[name])
-    ]
+    days = [name for name in free if roles.bare(name) == "date" and name != time and roles.is_dated(frame[name])]
     if stamps.dtype.kind == "m" and days:
         stamps = parse_dates(frame[days[0]], day_first) + stamps
         notes.append(f"{days[0]!r} and {time!r} together give the time.")
@@ -263,9 +263,7 @@ def _with_design(
     if found.static:
         return frame, found
     static = [
-        name
-        for name in added
-        if roles.bare(name) not in (*roles.RUN_NAMES, "index") and name not in found.columns
+        name for name in added if roles.bare(name) not in (*roles.RUN_NAMES, "index") and name not in found.columns
     ]
     notes.append(f"Static inputs from the design table: {_listed(static)}.")
     return frame, replace(found, static=tuple(static))

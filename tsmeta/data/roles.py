@@ -17,19 +17,7 @@ RUN_NAMES = (
     "simulation", "sim", "simid", "experiment", "episode", "case", "iteration", "seed", "randomseed", "rng", "id",
 )  # fmt: skip
 _SURE_TIMES = ("step", "timestep", "tick", "ticks", "datetime", "timestamp", "time", "simtime", "date")
-_LIKELY_TIMES = (
-    "t",
-    "period",
-    "second",
-    "seconds",
-    "minute",
-    "hour",
-    "day",
-    "week",
-    "month",
-    "quarter",
-    "year",
-)
+_LIKELY_TIMES = ("t", "period", "second", "seconds", "minute", "hour", "day", "week", "month", "quarter", "year")
 
 
 def bare(name: str) -> str:
@@ -80,9 +68,7 @@ def find_time(frame: pd.DataFrame, free: Sequence[str]) -> str | None:
     likely = [n for n in varying if is_dated(frame[n]) or (bare(n) in _LIKELY_TIMES and _is_clock(frame[n]))]
     if likely:
         return max(likely, key=lambda name: frame[name].nunique())
-    counters = [
-        name for name in varying if _is_counter(frame[name].head(100_000)) and _is_counter(frame[name])
-    ]
+    counters = [name for name in varying if _is_counter(frame[name].head(100_000)) and _is_counter(frame[name])]
     return next((name for name in counters if len(_restarts(frame[name])) > 0), None)  # type: ignore[arg-type]
 
 
@@ -104,9 +90,7 @@ def find_run(frame: pd.DataFrame, free: Sequence[str], static: Sequence[str], ti
     named = [name for word in RUN_NAMES for name in free if bare(name) == word]
     named = [name for name in named if (frame[name] != frame[name].iloc[0]).any()]
     if time is None:
-        return [name for name in named if bare(name) != "id" or _is_label(frame[name])] or _numbered_blocks(
-            frame, free
-        )
+        return [name for name in named if bare(name) != "id" or _is_label(frame[name])] or _numbered_blocks(frame, free)
     named = [name for name in named if _is_label(frame[name]) or _repeats(frame, [time]) > 0]
     # Events repeat a time now and then; a second run repeats all of them.
     for keys in ([named[0]], named, [*named, *static]) if named else ([], list(static)):
@@ -116,9 +100,7 @@ def find_run(frame: pd.DataFrame, free: Sequence[str], static: Sequence[str], ti
     for name in sorted(others, key=lambda name: frame[name].nunique()):
         stays = (frame[name].to_numpy()[1:] == frame[name].to_numpy()[:-1]).mean() > 0.6
         is_full = frame.groupby([*named, name], observed=True).size().min() >= 0.2 * frame[time].nunique()
-        if (is_full or (stays and _restarts(frame[time]) is not None)) and _repeats(
-            frame, [*named, name, time]
-        ) == 0:
+        if (is_full or (stays and _restarts(frame[time]) is not None)) and _repeats(frame, [*named, name, time]) == 0:
             if _repeats(frame, [time]) > 0.25:
                 return [*named, name]
     return named
@@ -130,9 +112,7 @@ def _numbered_blocks(frame: pd.DataFrame, free: Sequence[str]) -> list[str]:
         column = frame[name]
         firsts = column[column != column.shift()]
         if 1 < len(firsts) <= len(column) / 5 and firsts.is_unique and not column.isna().any():
-            if column.dtype.kind not in "biuf" or (
-                column.dtype.kind != "b" and (firsts.diff().iloc[1:] == 1).all()
-            ):
+            if column.dtype.kind not in "biuf" or (column.dtype.kind != "b" and (firsts.diff().iloc[1:] == 1).all()):
                 return [name]
     return []
 
@@ -145,9 +125,7 @@ def number_restarts(time: pd.Series) -> np.ndarray | None:
     return 1 + np.searchsorted(falls, np.arange(len(time)), side="right")
 
 
-def find_static(
-    frame: pd.DataFrame, free: Sequence[str], run: str, time: str | None, target: str | None
-) -> list[str]:
+def find_static(frame: pd.DataFrame, free: Sequence[str], run: str, time: str | None, target: str | None) -> list[str]:
     """Columns that are constant within each run and differ between runs, unless they may be outputs."""
     if time is not None and fold(time) == "[step]":  # NetLogo puts parameters before it, and reporters after
         free = [name for name in free if name in frame.columns[: list(frame.columns).index(time)]]
@@ -168,9 +146,7 @@ def find_static(
     return found
 
 
-def _summarises(
-    name: str, per_run: np.ndarray, target: pd.api.typing.SeriesGroupBy, target_name: str
-) -> bool:
+def _summarises(name: str, per_run: np.ndarray, target: pd.api.typing.SeriesGroupBy, target_name: str) -> bool:
     words = set(re.split(r"[\W_]+", fold(name)))
     if words & {"final", "result", "outcome", "runtime", "elapsed"}:
         return True

@@ -76,9 +76,7 @@ class Runs:
             Let the target be empty after its starting values, or absent: all that a free run needs.
         """
         roles = Roles(str(target), as_names(inputs), as_names(static), run, time)
-        return cls(
-            *check_table(frame, roles, missing=missing, resample=resample, partial_target=partial_target)
-        )
+        return cls(*check_table(frame, roles, missing=missing, resample=resample, partial_target=partial_target))
 
     @classmethod
     def from_points(
@@ -118,12 +116,8 @@ class Runs:
         return len(self.starts) - 1
 
     def __repr__(self) -> str:
-        size = (
-            f"{len(self):,} points" if self.is_points else f"{len(self):,} run(s), {len(self.frame):,} rows"
-        )
-        return (
-            f"<Runs: {size}; target {self.target!r}, inputs {list(self.inputs)}, static {list(self.static)}>"
-        )
+        size = f"{len(self):,} points" if self.is_points else f"{len(self):,} run(s), {len(self.frame):,} rows"
+        return f"<Runs: {size}; target {self.target!r}, inputs {list(self.inputs)}, static {list(self.static)}>"
 
     def split(self, *, train: float = 0.7, random_state: int | None = 0) -> tuple[Runs, Runs, Runs]:
         """Training, validation and test runs; the last two share what `train` leaves.
@@ -184,9 +178,7 @@ def require_fittable(runs: Runs) -> None:
     if len(runs.frame) < 3:
         raise TsmetaError(f"too few rows to fit a model: there are {len(runs.frame)}. Simulate more.")
     if np.isnan(runs.y).any():
-        raise TsmetaError(
-            f"{runs.target!r} has empty cells. Fitting needs the whole target: drop partial_target."
-        )
+        raise TsmetaError(f"{runs.target!r} has empty cells. Fitting needs the whole target: drop partial_target.")
     if np.ptp(runs.y) == 0:
         raise TsmetaError(
             f"the target {runs.target!r} is constant ({runs.y[0]:g}) in the training data, so there is nothing to "

@@ -51,11 +51,7 @@ def read_bytes(path: Path) -> bytes:
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise TsmetaError(f"the gzip file is damaged or cut short ({error}). Get a fresh copy.") from error
     except OSError as error:
-        known = (
-            f" {suggest(path.name, [p.name for p in path.parent.glob('*.*')])}"
-            if path.parent.is_dir()
-            else ""
-        )
+        known = f" {suggest(path.name, [p.name for p in path.parent.glob('*.*')])}" if path.parent.is_dir() else ""
         hint = known if known.startswith(" Did") else " Check the path."
         raise TsmetaError(f"cannot open it: {error.strerror}.{hint}") from error
 
@@ -77,19 +73,11 @@ def to_utf8(raw: bytes, encoding: str | None, notes: list[str]) -> bytes:
         try:
             raw = raw.decode(encoding).encode()
         except (UnicodeError, LookupError) as error:
-            raise TsmetaError(
-                f"it cannot be read as {encoding} text. Name its encoding with --encoding."
-            ) from error
+            raise TsmetaError(f"it cannot be read as {encoding} text. Name its encoding with --encoding.") from error
     raw = raw.replace(b"\xef\xbb\xbf", b"").removesuffix(b"\x1a")
     if b"\0" in raw:
-        raise TsmetaError(
-            "it is no text table, workbook or Parquet file, or it is damaged. Export it as CSV."
-        )
-    return (
-        re.sub(rb"\r\r(?=\n)", b"", raw).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if b"\r" in raw
-        else raw
-    )
+        raise TsmetaError("it is no text table, workbook or Parquet file, or it is damaged. Export it as CSV.")
+    return re.sub(rb"\r\r(?=\n)", b"", raw).replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
 
 
 def _code_page(raw: bytes) -> str:
@@ -133,31 +121,23 @@ def workbook_as_text(raw: bytes, sheet: str | None, wanted: Sequence[str], notes
             rows = [list(map(_cell, row)) for row in book[chosen].iter_rows(values_only=True)]
             width = max(map(len, rows), default=0)
             check_width(width)
-            writer.writerows(
-                [*row, *[""] * (width - len(row))] if width > 1 else filter(None, row) for row in rows
-            )
+            writer.writerows([*row, *[""] * (width - len(row))] if width > 1 else filter(None, row) for row in rows)
     except TsmetaError:
         raise
     except Exception as error:  # openpyxl raises whatever its XML and zip parsers do
-        raise TsmetaError(
-            f"it is no readable .xlsx workbook ({error}). Save it again as .xlsx or CSV."
-        ) from error
+        raise TsmetaError(f"it is no readable .xlsx workbook ({error}). Save it again as .xlsx or CSV.") from error
     notes.append(f"Sheet {chosen!r}.")
     return out.getvalue().encode()
 
 
 def _choose_sheet(book: Any, sheet: str | None, wanted: Sequence[str]) -> str:
     if sheet is not None:
-        matches = [
-            name for name in book.sheetnames if name.strip().casefold() == str(sheet).strip().casefold()
-        ]
+        matches = [name for name in book.sheetnames if name.strip().casefold() == str(sheet).strip().casefold()]
         if not matches:
             raise TsmetaError(f"there is no sheet {sheet!r}. {suggest(sheet, book.sheetnames)}")
         return matches[0]
     tops = {
-        each.title: {
-            _cell(cell).casefold() for row in each.iter_rows(max_row=50, values_only=True) for cell in row
-        }
+        each.title: {_cell(cell).casefold() for row in each.iter_rows(max_row=50, values_only=True) for cell in row}
         for each in book.worksheets
     }
     filled = [name for name, cells in tops.items() if cells - {""}]

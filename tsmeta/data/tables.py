@@ -66,16 +66,20 @@ def _top(raw: bytes) -> list[str]:
 
 
 def _parse(
-    raw: bytes, separator: str | None, decimal: str | None, wanted: Sequence[str], ragged: bool, notes: list[str],
-    *, quiet: bool = False,
-) -> pd.DataFrame:  # fmt: skip
+    raw: bytes,
+    separator: str | None,
+    decimal: str | None,
+    wanted: Sequence[str],
+    ragged: bool,
+    notes: list[str],
+    *,
+    quiet: bool = False,
+) -> pd.DataFrame:
     sources.check_length(raw.count(b"\n") - TOP_LINES)
     raw = _upright(_unwrapped(raw, notes), notes)
     lines = _top(raw)
     if any(line.startswith('"[all run data]"') or "Spreadsheet version" in line[:80] for line in lines[:30]):
-        raise TsmetaError(
-            'this is BehaviorSpace\'s spreadsheet form. Run the experiment with "Table output".'
-        )
+        raise TsmetaError('this is BehaviorSpace\'s spreadsheet form. Run the experiment with "Table output".')
     sources.check_width(max(line.count(mark) for line in lines[-3:] + lines[:1] for mark in ";\t") + 1)
     sources.check_width(min(line.count(",") for line in lines if line) + 1 if any(lines) else 0)
     layout = find_layout(lines, separator, wanted)
@@ -178,9 +182,7 @@ def _cells(body: bytes, layout: Layout, decimal: str | None) -> tuple[pd.DataFra
     frame = _read(body, layout, guess)
     if decimal is None:
         for place in _text_columns(frame):
-            evidence = (
-                decimal_evidence(cell for cell in frame[place].unique() if isinstance(cell, str)) | evidence
-            )
+            evidence = decimal_evidence(cell for cell in frame[place].unique() if isinstance(cell, str)) | evidence
         decimal = choose_decimal(evidence, layout.separator)
         if guess not in (None, decimal):
             frame = _read(body, layout, decimal)
@@ -189,9 +191,7 @@ def _cells(body: bytes, layout: Layout, decimal: str | None) -> tuple[pd.DataFra
         if any(isinstance(cell, str) and "\n" in cell for cell in column.unique()):
             line = column.index[column.astype(str).str.contains("\n").to_numpy(bool).argmax()]
             if column[line].count(layout.separator) >= len(layout.names) - 1:
-                raise TsmetaError(
-                    f"line {line:,} opens a quotation mark that swallows the next lines. Remove it."
-                )
+                raise TsmetaError(f"line {line:,} opens a quotation mark that swallows the next lines. Remove it.")
         numbers, is_text = to_numbers(column, decimal)
         if not is_text.any():
             whole = numbers.notna().all() and (numbers % 1 == 0).all() and numbers.abs().max() < 2**53
@@ -212,9 +212,7 @@ def _without_blank_lines(frame: pd.DataFrame, layout: Layout, body: bytes, notes
         return frame
     lines = body.split(b"\n")
     blank = np.zeros(len(frame), dtype=bool)
-    blank[empty] = [
-        not lines[row].strip(b' \t,;|"') for row in np.flatnonzero(empty)
-    ]  # "NA,NA" is no blank line
+    blank[empty] = [not lines[row].strip(b' \t,;|"') for row in np.flatnonzero(empty)]  # "NA,NA" is no blank line
     inside = blank & (np.cumsum(~blank[::-1])[::-1] > 0)
     if len(layout.names) == 1 and inside.sum() < (~blank).sum() - 1:
         blank &= ~inside  # in a single column, an odd blank line is an empty cell
@@ -225,18 +223,14 @@ def _without_blank_lines(frame: pd.DataFrame, layout: Layout, body: bytes, notes
     # Blank lines turn whole numbers into floats, which would change how runs and steps are printed.
     kept = frame[~blank].copy()
     for place in kept:
-        if kept[place].dtype.kind == "f" and all(
-            row[place].isdigit() for row in layout.sample if place < len(row)
-        ):
+        if kept[place].dtype.kind == "f" and all(row[place].isdigit() for row in layout.sample if place < len(row)):
             if kept[place].notna().all() and (kept[place] % 1 == 0).all() and kept[place].abs().max() < 2**53:
                 kept[place] = kept[place].astype("int64")
     return kept
 
 
 def _wrong_width(line: int, cells: int, layout: Layout) -> TsmetaError:
-    cause = (
-        "Quote numbers that hold the separator" if cells > len(layout.names) else "The file may be cut short"
-    )
+    cause = "Quote numbers that hold the separator" if cells > len(layout.names) else "The file may be cut short"
     return TsmetaError(
         f"line {line:,} has {cells} cell(s), and the header {len(layout.names)}. {cause}; else complete or delete the line."
     )
@@ -256,9 +250,7 @@ def _check_shape(frame: pd.DataFrame, layout: Layout, body: bytes, ragged: bool)
             raise _wrong_width(frame.index[row], cells, layout)
     if re.fullmatch(r"(?i)(grand )?(total|sum|mean|average)s?:?", str(frame.iloc[-1, 0])):
         if (frame[0] == frame.iloc[-1, 0]).sum() == 1:
-            raise TsmetaError(
-                f"line {frame.index[-1]:,} is a summary ({frame.iloc[-1, 0]!r}), not data. Delete it."
-            )
+            raise TsmetaError(f"line {frame.index[-1]:,} is a summary ({frame.iloc[-1, 0]!r}), not data. Delete it.")
 
 
 def _name_first_column(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

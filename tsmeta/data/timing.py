@@ -74,9 +74,7 @@ def resample(frame: pd.DataFrame, time: str, starts: Array, step: float, smooth:
     """
     t = clock(frame[time], calendar=False)
     counts = np.floor((t[starts[1:] - 1] - t[starts[:-1]]) / step + 1e-9) + 1
-    check_limit(
-        "ROWS", counts.sum(), f"a step of {step:g} gives {counts.sum():,.0f} rows", "Use a longer step"
-    )
+    check_limit("ROWS", counts.sum(), f"a step of {step:g} gives {counts.sum():,.0f} rows", "Use a longer step")
     pieces = []
     for start, stop, count in zip(starts[:-1], starts[1:], counts, strict=True):
         rows = start + np.flatnonzero(np.append(np.diff(t[start:stop]) > 0, True))

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import pdist
 
+from tsmeta.data.tables import read_table
 from tsmeta.structure.terms import Variable
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_choice, check_count
+from tsmeta.support.files import PathLike
 from tsmeta.support.limits import check_limit
 
 CRITERIA = ("maximin", "s_d", "discrepancy")
@@ -78,6 +80,12 @@ class Design:
                     f"the input name {name!r} is taken. Use each once, and none of {', '.join(RESERVED)}."
                 )
 
+    @classmethod
+    def read(cls, path: PathLike) -> Design:
+        """From a table with one row per scenario, as ``tsmeta design`` writes it."""
+        frame = read_table(path)[0].drop(columns=["scenario", "run", "index"], errors="ignore")
+        return cls(frame.reset_index(drop=True))
+
     def __len__(self) -> int:
         return len(self.frame)
 
@@ -90,9 +98,7 @@ class Design:
         """The columns of each input series, oldest first."""
         found = [match for name in self.frame if (match := _LAGGED.fullmatch(name))]
         found.sort(key=lambda match: -int(match[2] or 0))
-        return {
-            name: [match[0] for match in found if match[1] == name] for name in sorted({m[1] for m in found})
-        }
+        return {name: [match[0] for match in found if match[1] == name] for name in sorted({m[1] for m in found})}
 
     def scenarios(self, steps: int | None = None) -> list[dict[str, Any]]:
         """The inputs of each scenario: numbers, and arrays in time order.
@@ -103,9 +109,7 @@ class Design:
         longest = max(map(len, series.values()), default=1)
         check_count("steps", steps, longest, optional=True)
         steps = steps or longest
-        check_limit(
-            "ROWS", steps * len(self), f"the series would have {steps * len(self):,} rows", "Use fewer steps"
-        )
+        check_limit("ROWS", steps * len(self), f"the series would have {steps * len(self):,} rows", "Use fewer steps")
         scenarios = [{name: row[name] for name in self.static} for row in self.frame.to_dict("records")]
         for name, columns in series.items():
             held = self.frame[columns].to_numpy()[:, np.arange(steps) * len(columns) // steps]
@@ -117,10 +121,7 @@ class Design:
         """The same as one table, with a row per scenario and step."""
         steps = steps or max(map(len, self.series.values()), default=1)
         numbered = enumerate(self.scenarios(steps), 1)
-        tables = [
-            pd.DataFrame({"scenario": number, "step": np.arange(steps), **inputs})
-            for number, inputs in numbered
-        ]
+        tables = [pd.DataFrame({"scenario": number, "step": np.arange(steps), **inputs}) for number, inputs in numbered]
         return pd.concat(tables, ignore_index=True)
 
 
@@ -189,10 +190,7 @@ def latin_hypercube(
     width = sum((factor.lags or 0) + 1 for factor in factors)
     check_limit("COLUMNS", width, f"the design would have {width:,} columns", "Use fewer lags")
     check_limit(
-        "ROWS",
-        runs * (runs - 1) // 2,
-        f"{runs:,} runs have {runs * (runs - 1) // 2:,} distances",
-        "Use fewer runs",
+        "ROWS", runs * (runs - 1) // 2, f"{runs:,} runs have {runs * (runs - 1) // 2:,} distances", "Use fewer runs"
     )
     if not factors:
         raise TsmetaError("a design needs at least one factor. Name one, with its bounds.")
@@ -206,7 +204,5 @@ def latin_hypercube(
         if best is None or loss < best[0]:
             best = loss, values, unit
     assert best is not None
-    frame = pd.concat(
-        [pd.Series(v, name=str(name)) for v, (_, name) in zip(best[1], columns, strict=True)], axis=1
-    )
+    frame = pd.concat([pd.Series(v, name=str(name)) for v, (_, name) in zip(best[1], columns, strict=True)], axis=1)
     return Design(frame, {name: _score(name, best[2], lags) for name in CRITERIA})

@@ -39,9 +39,14 @@ class Regressor(Metamodel):
         random_state: int | None = None,
     ) -> None:
         super().__init__(
-            output_lags=output_lags, input_lags=input_lags, max_lag=max_lag, transform=transform,
-            horizon=horizon, structure=structure, random_state=random_state,
-        )  # fmt: skip
+            output_lags=output_lags,
+            input_lags=input_lags,
+            max_lag=max_lag,
+            transform=transform,
+            horizon=horizon,
+            structure=structure,
+            random_state=random_state,
+        )
         self.estimator = estimator
         self.max_rows = max_rows
 
@@ -50,9 +55,7 @@ class Regressor(Metamodel):
         check_count("max_rows", self.max_rows, 3, optional=True)
         is_regressor = all(hasattr(self.estimator, name) for name in ("fit", "predict", "get_params"))
         if not is_regressor or isinstance(self.estimator, type | Metamodel):
-            raise TsmetaError(
-                f"estimator must be a scikit-learn regressor, such as Ridge(), not {self.estimator!r}."
-            )
+            raise TsmetaError(f"estimator must be a scikit-learn regressor, such as Ridge(), not {self.estimator!r}.")
 
     def fit_rows(self, X: Array, y: Array) -> RowRegressor:
         seed, estimator = self.random_state or 0, clone(self.estimator)

@@ -1,7 +1,6 @@
 """Autoregressive distributed lag regression, pooled over runs."""
 
 from collections.abc import Iterable, Sequence
-from textwrap import fill
 from typing import cast
 
 import numpy as np
@@ -20,6 +19,7 @@ from tsmeta.structure.subsets import Subsets
 from tsmeta.structure.terms import Variable
 from tsmeta.structure.trace import Identification
 from tsmeta.support.errors import check_choice
+from tsmeta.support.text import wrap
 
 
 def linear_equation(constant: float, slopes: Iterable[tuple[str, float]], digits: int = 6) -> str:
@@ -33,7 +33,7 @@ def fit_linear(rows: Rows, held_out: Rows | None = None) -> Linear:
     kernel = Linear.fit(rows.X, rows.y)
     if held_out is None:
         return kernel
-    return refine_free_run(kernel, rows, held_out, lambda errors: np.zeros(len(kernel.theta))).kernel
+    return refine_free_run(kernel, rows, held_out, lambda errors: np.zeros(len(kernel.theta)))
 
 
 class ADL(Metamodel):
@@ -64,11 +64,7 @@ class ADL(Metamodel):
 
     family = "adl"
     _objectives = ("one_step", "free_run")
-    _stored = {
-        "inference_": Inference | None,
-        "identification_": Identification | None,
-        "dropped_": tuple[str, ...],
-    }
+    _stored = {"inference_": Inference | None, "identification_": Identification | None, "dropped_": tuple[str, ...]}
 
     def __init__(
         self,
@@ -84,9 +80,15 @@ class ADL(Metamodel):
         random_state: int | None = None,
     ) -> None:
         super().__init__(
-            output_lags=output_lags, input_lags=input_lags, max_lag=max_lag, transform=transform,
-            horizon=horizon, objective=objective, structure=structure, random_state=random_state,
-        )  # fmt: skip
+            output_lags=output_lags,
+            input_lags=input_lags,
+            max_lag=max_lag,
+            transform=transform,
+            horizon=horizon,
+            objective=objective,
+            structure=structure,
+            random_state=random_state,
+        )
         self.static_terms = static_terms
 
     def _check_settings(self) -> None:
@@ -124,10 +126,7 @@ class ADL(Metamodel):
     def coefficients_(self) -> pd.DataFrame:
         table, fit = self.params_.to_frame(), self.inference_
         if fit is not None:
-            for prefix, errors, df in (
-                ("", fit.std_errors, fit.df),
-                ("robust_", fit.robust_std_errors, fit.robust_df),
-            ):
+            for prefix, errors, df in (("", fit.std_errors, fit.df), ("robust_", fit.robust_std_errors, fit.robust_df)):
                 table[f"{prefix}std_error"] = errors
                 table[f"{prefix}t"] = table["estimate"] / table[f"{prefix}std_error"]
                 table[f"{prefix}p"] = 2 * stats.t.sf(table[f"{prefix}t"].abs(), df)
@@ -154,9 +153,7 @@ class ADL(Metamodel):
         for term, slope in zip(self.structure_.terms, self.params_.iloc[1:], strict=True):
             for place, variable in enumerate(term):
                 if variable.column in gains.index:
-                    gains[variable.column] += slope * np.prod(
-                        [typical(v) for v in term[:place] + term[place + 1 :]]
-                    )
+                    gains[variable.column] += slope * np.prod([typical(v) for v in term[:place] + term[place + 1 :]])
         return gains / (1 - sum(self._own_slopes().values())) if self.largest_root_ < 1 else gains * np.nan
 
     def equation(self, digits: int = 6) -> str:
@@ -168,12 +165,10 @@ class ADL(Metamodel):
     def _describe(self) -> list[str]:
         table, fit = self.coefficients_, self.inference_
         formats = {name: f"{{:{'.2f' if name in ('t', 'robust_t') else '.3g'}}}".format for name in table}
-        lines = ["", fill(self.equation(), 100, subsequent_indent="    ", break_on_hyphens=False), ""]
+        lines = ["", wrap(self.equation(), "    "), ""]
         lines += [table.to_string(formatters={**formats, "estimate": "{:.6g}".format}), ""]
         if fit is None:
-            lines.append(
-                "No standard errors: least-squares theory does not cover training on free-run error."
-            )
+            lines.append("No standard errors: least-squares theory does not cover training on free-run error.")
         else:
             lines.append(f"Robust errors are {fit.robust_kind}.")
             lines.append(
@@ -183,21 +178,15 @@ class ADL(Metamodel):
             if self.structure_.terms:
                 lines.append(f"F({len(table) - 1}, {fit.df}) = {fit.f:.4g}, p = {fit.f_p_value:.3g}")
         if self.dropped_:
-            lines.append(
-                f"Left out, as constant or a combination of other columns: {', '.join(self.dropped_)}."
-            )
+            lines.append(f"Left out, as constant or a combination of other columns: {', '.join(self.dropped_)}.")
         if not self.domain_.roles.points:
             verdict = "Stable" if self.largest_root_ < 1 else "UNSTABLE"
-            lines.append(
-                f"{verdict} in {self.structure_.response}: the largest root is {self.largest_root_:.4f}."
-            )
+            lines.append(f"{verdict} in {self.structure_.response}: the largest root is {self.largest_root_:.4f}.")
             if self.largest_root_ < 1 and len(self.long_run_):
                 gains = ", ".join(f"{name} {gain:.7g}" for name, gain in self.long_run_.items())
                 lines.append(f"Long-run multipliers on {self.structure_.response}: {gains}")
         if self.identification_ is not None:
-            lines += [
-                f"{name}: {test}" for name, test in self.identification_.stages[-1].tests.items() if fit
-            ]
+            lines += [f"{name}: {test}" for name, test in self.identification_.stages[-1].tests.items() if fit]
             if len(self.identification_.stages) > 2 or self.identification_.stages[-1].changes:
                 lines.append("The terms were chosen on these data, which makes their p-values optimistic.")
         return lines

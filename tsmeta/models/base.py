@@ -103,9 +103,7 @@ class Metamodel(BaseEstimator):
 
     def fit_rows(self, X: Array, y: Array) -> RowRegressor:
         """Fit standardised rows, X (n, columns) and y (n,), and return an object with `predict(X)`."""
-        raise TsmetaError(
-            f"{type(self).__name__} has no fit_rows method. Write one, or use ADL, ANFIS or LaggedMLP."
-        )
+        raise TsmetaError(f"{type(self).__name__} has no fit_rows method. Write one, or use ADL, ANFIS or LaggedMLP.")
 
     def fit(self, runs: Runs, validation: Runs | None = None) -> Self:
         """Fit on `runs`. Settings are judged on `validation`, or on data carved out of `runs` without it."""
@@ -233,9 +231,7 @@ class Metamodel(BaseEstimator):
     def _fit(self, data: TrainingData, request: Request) -> Sequence[Member]:
         rows = data.rows(self._flexible_structure(data.train, request))
         if not rows.structure.terms:
-            raise TsmetaError(
-                f"{type(self).__name__} has no column to learn from. Name inputs that vary, or lags."
-            )
+            raise TsmetaError(f"{type(self).__name__} has no column to learn from. Name inputs that vary, or lags.")
         return [Member.of(rows, self.fit_rows(rows.X, rows.y))]
 
     def _title(self) -> str:
@@ -251,14 +247,10 @@ class Metamodel(BaseEstimator):
         if isinstance(self.structure, str):
             if self.structure not in self._structure_words:
                 words = "".join(f"{word!r}, " for word in self._structure_words)
-                raise TsmetaError(
-                    f"structure must be {words}a Structure or a list of labels, not {self.structure!r}."
-                )
+                raise TsmetaError(f"structure must be {words}a Structure or a list of labels, not {self.structure!r}.")
         elif self.structure is not None:
             if named:
-                raise TsmetaError(
-                    "a structure fixes the lags. Leave out either it, or output_lags and input_lags."
-                )
+                raise TsmetaError("a structure fixes the lags. Leave out either it, or output_lags and input_lags.")
             return Request.exactly(runs, self.structure, self.transform, self.horizon)
         return Request.make(
             runs,
@@ -291,9 +283,7 @@ class Metamodel(BaseEstimator):
             share = min(0.5, size / len(self.members_) / splits.count_rows(spans))
             trained = sampling.residuals(self.members_, data.runs, spans, entry)
             donors += [donor * np.sqrt((1 + share) / (1 - share)) for donor in trained]
-        if data.validation_spans is not None and len(
-            spans := data.after(data.validation_spans, self.warmup_)
-        ):
+        if data.validation_spans is not None and len(spans := data.after(data.validation_spans, self.warmup_)):
             donors += sampling.residuals(self.members_, data.runs, spans, entry)
         self._noise = Noise.of(donors, entry)
 
@@ -310,9 +300,7 @@ class Metamodel(BaseEstimator):
             try:
                 twin.fit(runs.take(kept))
             except TsmetaError as error:
-                raise TsmetaError(
-                    f"intervals come from refits on four fifths of the data, but {error}"
-                ) from error
+                raise TsmetaError(f"intervals come from refits on four fifths of the data, but {error}") from error
             donors += sampling.residuals(twin.members_, fresh, fresh.spans(twin.warmup_), entry)
         return Noise.of(donors, entry)
 

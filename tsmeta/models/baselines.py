@@ -82,10 +82,7 @@ class RadialBasis(_Features):
         from sklearn.kernel_approximation import Nystroem
 
         widths = np.array([0.03, 0.15, 0.7]) / X.shape[1]
-        models = [
-            self.ridge(Nystroem(gamma=gamma, n_components=min(200, len(y)), random_state=0))
-            for gamma in widths
-        ]
+        models = [self.ridge(Nystroem(gamma=gamma, n_components=min(200, len(y)), random_state=0)) for gamma in widths]
         return max(models, key=lambda model: model.fit(X, y)[-1].best_score_)
 
 

@@ -20,7 +20,8 @@ CONVERGED = 1e-5  # a relative fall in the loss; several in a row end the descen
 def _errors(kernel: Kernel, rows: Rows) -> tuple[Array, Array]:
     path = roll(kernel, rows)
     with np.errstate(all="ignore"):
-        return path, (rows.state[rows.index] - path) / rows.scaler.scale[-1]
+        errors = (rows.state[rows.index] - path) / rows.scaler.scale[-1]
+        return path, errors - np.roll(errors, 1) * (rows.ages > 0) if rows.by_changes else errors
 
 
 def _loss(errors: Array, weights: Array, offset: Array) -> float:
@@ -69,7 +70,7 @@ def levenberg_marquardt(kernel: K, rows: Rows, penalty: Penalty, centre: Array |
         damping = max(damping or 1e-2 * loss, 1e-15 * diagonal.max())
         for _ in range(14):
             np.fill_diagonal(hessian, diagonal + damping)
-            _, step, failed = lapack.dposv(hessian, downhill)
+            _, step, failed = lapack.dposv(hessian.T, downhill, lower=True)
             if not failed:
                 trial = kernel.moved(kernel.theta + step)
                 trial_path, trial_errors = _errors(trial, rows)

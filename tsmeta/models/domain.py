@@ -45,13 +45,16 @@ class Domain:
         for name in (runs.target, *runs.inputs, *runs.static):
             if runs.frame[name].dtype.kind == "f":
                 x = runs.frame[name].to_numpy()
-                ranges[name] = Range(
-                    float(x.min()), float(x.max()), float(x.mean()), bool((x == x.round()).all())
-                )
+                ranges[name] = Range(float(x.min()), float(x.max()), float(x.mean()), bool((x == x.round()).all()))
             else:
                 levels[name] = tuple(runs.frame[name].value_counts().index)
         start = float(runs.y[runs.starts[:-1]].mean())
         return cls(runs.roles, ranges, levels, runs.step, int(np.median(runs.lengths)), start)
+
+    def __str__(self) -> str:
+        lines = [f"  {name}: {seen.low:.6g} to {seen.high:.6g}" for name, seen in self.ranges.items()]
+        lines += [f"  {name}: {', '.join(levels)}" for name, levels in self.levels.items()]
+        return "\n".join(["Seen in training:", *lines, *([f"  time step: {self.step:.6g}"] if self.step else [])])
 
     def check(self, runs: Runs, used: Iterable[str]) -> None:
         """Refuse runs that cannot mean what the training runs meant."""
@@ -85,11 +88,7 @@ class Domain:
     def warn_outside(self, frame: pd.DataFrame) -> None:
         """Name each input that leaves its training range."""
         for name, seen in self.ranges.items():
-            if (
-                name == self.roles.target
-                or name not in frame
-                or not pd.api.types.is_numeric_dtype(frame[name])
-            ):
+            if name == self.roles.target or name not in frame or not pd.api.types.is_numeric_dtype(frame[name]):
                 continue
             slack = MARGIN * (seen.high - seen.low) + 1e-12 * abs(seen.mean)
             low, high = float(frame[name].min()), float(frame[name].max())

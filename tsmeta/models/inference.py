@@ -50,10 +50,7 @@ def infer(rows: Rows) -> Inference:
         if lengths.max() == 1:
             kind, robust = "heteroscedasticity-consistent (HC1)", fit.get_robustcov_results("HC1")
         elif len(lengths) >= CLUSTERS:
-            kind, robust = (
-                f"clustered by run ({len(lengths)} runs)",
-                fit.get_robustcov_results("cluster", groups=run),
-            )
+            kind, robust = (f"clustered by run ({len(lengths)} runs)", fit.get_robustcov_results("cluster", groups=run))
             robust_df = len(lengths) - 1
         else:
             lags = int(min(4 * (n / 100) ** (2 / 9), lengths.max() - 1))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from numba import types
 
 from tsmeta.support.arrays import Array
-from tsmeta.support.jit import typed
+from tsmeta.support.jit import Pointer, typed
 
 FLOATS, INTS, MATRIX = types.float64[::1], types.int64[::1], types.float64[:, ::1]
 ROW = types.float64(FLOATS, INTS, FLOATS, FLOATS, types.boolean)
@@ -36,8 +37,12 @@ class Kernel:
     kind: ClassVar[str]
     row: ClassVar[Callable[..., float]]
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "theta", np.require(self.theta, float, "C"))
+        object.__setattr__(self, "meta", np.require(self.meta, np.int64, "C"))
+
     def compiled(self) -> Any:
-        return typed(type(self).row, ROW)
+        return _pointer(type(self))
 
     def work(self) -> Array:
         return np.zeros(len(self.theta) + self.meta[0])
@@ -51,15 +56,24 @@ class Kernel:
         raise NotImplementedError
 
     def predict(self, X: Array) -> Array:
-        each_row = typed(_each_row, FLOATS(types.FunctionType(ROW), FLOATS, INTS, FLOATS, MATRIX))
-        return each_row(self.compiled(), self.theta, self.meta, self.work(), np.require(X, float, "CW"))
+        out, arguments = np.empty(len(X)), (self.compiled(), self.theta, self.meta, self.work())
+        _each_row_compiled()(*arguments, np.require(X, float, "CW"), out)
+        return out
 
 
-def _each_row(row: Any, theta: Array, meta: Array, work: Array, X: Array) -> Array:
-    out = np.empty(len(X))
+@cache
+def _pointer(kernel: type[Kernel]) -> Pointer:
+    return Pointer(kernel.row, ROW)
+
+
+@cache
+def _each_row_compiled() -> Any:
+    return typed(_each_row, types.void(types.FunctionType(ROW), FLOATS, INTS, FLOATS, MATRIX, FLOATS))
+
+
+def _each_row(row: Any, theta: Array, meta: Array, work: Array, X: Array, out: Array) -> None:
     for i in range(len(X)):
         out[i] = row(theta, meta, X[i], work, False)
-    return out
 
 
 def _linear_row(theta: Array, meta: Array, x: Array, work: Array, differentiate: bool) -> float:

@@ -45,9 +45,7 @@ def average_path(members: Sequence[Member], runs: Runs, spans: Array, target: Ar
     """The combined rollout over the spans, packed, in the target's own units."""
     parts, ballots, rows = [], [], None
     with np.errstate(all="ignore"):
-        for member in (
-            sorted(members, key=lambda member: str(member.structure)) if len(members) > 1 else members
-        ):
+        for member in sorted(members, key=lambda member: str(member.structure)) if len(members) > 1 else members:
             if rows is None or (rows.structure, rows.scaler) != (member.structure, member.scaler):
                 rows = member.rows(runs, spans, target)
             path = member.structure.from_state(roll(member.regressor, rows))

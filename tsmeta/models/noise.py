@@ -59,13 +59,8 @@ class Noise:
         donor = np.repeat(rng.choice(len(lengths), len(spans), p=weights), sizes)
         starts_block = (span_ages(spans) == 0) | (rng.random(len(donor)) < 1 / self.block)
         first, which = np.flatnonzero(starts_block), np.cumsum(starts_block) - 1
-        place = ((rng.integers(2**40, size=len(first)) - first)[which] + np.arange(len(donor))) % lengths[
-            donor
-        ]
-        noise = (
-            np.array(self.values)[(np.cumsum(lengths) - lengths)[donor] + place]
-            + np.array(self.effects)[donor]
-        )
+        place = ((rng.integers(2**40, size=len(first)) - first)[which] + np.arange(len(donor))) % lengths[donor]
+        noise = np.array(self.values)[(np.cumsum(lengths) - lengths)[donor] + place] + np.array(self.effects)[donor]
         if self.entry != "summed":
             return noise
         total = np.cumsum(noise)

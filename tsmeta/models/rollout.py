@@ -5,6 +5,7 @@ model's own; older ones are measured, and stand in the design matrix already.
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ _SHARED = (
     FLOATS,
     FLOATS,
     types.int64,
+    FLOATS,
 )
 
 
@@ -36,38 +38,39 @@ def roll(regressor: RowRegressor, rows: Rows, noise: Array | None = None) -> Arr
     """The state at each row. `noise`, packed like the result, is added at each step and so fed back."""
     path = np.zeros(len(rows)) if noise is None else np.array(noise, dtype=float)
     if isinstance(regressor, Kernel):
-        typed(_roll, types.void(*_SHARED, FLOATS))(*_arguments(regressor, rows), path)
+        _compiled_roll()(*_arguments(regressor, rows), path)
         return path
     return _roll_plainly(regressor, rows, path)
 
 
 def jacobian_blocks(kernel: Kernel, rows: Rows, path: Array) -> Iterator[tuple[slice, Array]]:
     """d path / d theta in blocks of rows, over the outcome's deviation. The next block overwrites the last."""
-    arguments, reach = _arguments(kernel, rows), rows.structure.warmup
-    fill = typed(_fill_jacobian, types.void(*_SHARED, FLOATS, types.int64, types.int64, MATRIX))
-    block = np.zeros((reach + min(BLOCK, len(path)), len(kernel.theta)))
+    arguments, reach = _arguments(kernel, rows), rows.structure.target_reach
+    fill, carry = _compiled_fill(), np.zeros(reach + 2)
+    block = np.empty((reach + min(BLOCK, len(path)), len(kernel.theta)))
     for begin in range(0, len(path), BLOCK):
         size = min(BLOCK, len(path) - begin)
-        fill(*arguments, path, begin, reach, block[: reach + size])
-        yield slice(begin, begin + size), block[reach : reach + size]
+        fill(*arguments, path, begin, carry, block[: reach + size])
+        part, filled = slice(begin, begin + size), block[reach : reach + size]
+        if rows.by_changes:
+            filled = filled - np.where(rows.ages[part, None] > 0, block[reach - 1 : reach + size - 1], 0.0)
+        yield part, filled
         block[:reach] = block[size : size + reach].copy()
 
 
-def _feedback(rows: Rows) -> tuple[Array, Array, Array, int]:
-    """Each column's lag of the target (0 if it is none), the scaling, and the lag that a change adds to."""
-    structure = rows.structure
-    lags = np.array([term[0].lag if structure.is_fed_back(term) else 0 for term in structure.terms], np.int64)
-    return (
-        lags,
-        np.array(rows.scaler.mean),
-        np.array(rows.scaler.scale),
-        structure.horizon * structure.differenced,
-    )
+@cache
+def _compiled_roll() -> Any:
+    return typed(_roll, types.void(*_SHARED, FLOATS))
+
+
+@cache
+def _compiled_fill() -> Any:
+    return typed(_fill_jacobian, types.void(*_SHARED, FLOATS, types.int64, FLOATS, MATRIX))
 
 
 def _arguments(kernel: Kernel, rows: Rows) -> tuple[Any, ...]:
     model = kernel.compiled(), kernel.theta, kernel.meta, kernel.work()
-    return *model, rows.matrix, rows.state, rows.index, rows.ages, *_feedback(rows)
+    return (*model, rows.matrix, rows.state, rows.index, rows.ages, *rows.feedback, np.empty(len(rows.structure.terms)))
 
 
 @inline
@@ -77,10 +80,9 @@ def _past(path: Array, state: Array, i: int, t: int, age: int, lag: int) -> floa
 
 def _roll(
     row: Any, theta: Array, meta: Array, work: Array, matrix: Array, state: Array, index: Array, ages: Array,
-    lags: Array, mean: Array, scale: Array, base: int, path: Array,
+    lags: Array, mean: Array, scale: Array, base: int, x: Array, path: Array,
 ) -> None:  # fmt: skip
     k = len(lags)
-    x = np.empty(k)
     for i in range(len(index)):
         t, age = index[i], ages[i]
         for j in range(k):
@@ -95,10 +97,9 @@ def _roll(
 
 def _fill_jacobian(
     row: Any, theta: Array, meta: Array, work: Array, matrix: Array, state: Array, index: Array, ages: Array,
-    lags: Array, mean: Array, scale: Array, base: int, path: Array, begin: int, reach: int, block: Array,
+    lags: Array, mean: Array, scale: Array, base: int, x: Array, path: Array, begin: int, carry: Array, block: Array,
 ) -> None:  # fmt: skip
-    k, size = len(lags), len(theta)
-    x, carry = np.empty(k), np.zeros(reach + 2)
+    k, size, reach = len(lags), len(theta), len(carry) - 2
     for place in range(reach, len(block)):
         i = begin + place - reach
         t, age = index[i], ages[i]
@@ -115,7 +116,8 @@ def _fill_jacobian(
         if age == 0:
             continue
         # carry[lag] is d path[i] / d path[i - lag]: the chain rule through the recursion.
-        carry[:] = 0.0
+        for lag in range(reach + 2):
+            carry[lag] = 0.0
         carry[base] = 1.0
         for j in range(k):
             if lags[j] > 0:
@@ -123,16 +125,22 @@ def _fill_jacobian(
                 carry[lags[j]] += slope
                 if base:
                     carry[lags[j] + 1] -= slope
-        for lag in range(1, min(age, reach) + 1):
-            weight, earlier = carry[lag], block[place - lag]
-            if weight != 0.0:
-                for p in range(size):
-                    here[p] += weight * earlier[p]
+        lag, last = 1, min(age, reach)
+        while lag + 3 <= last:  # four lags a pass, since the time goes into loading and storing `here`
+            a, b, c, d = (block[place - lag], block[place - lag - 1], block[place - lag - 2], block[place - lag - 3])
+            wa, wb, wc, wd = carry[lag], carry[lag + 1], carry[lag + 2], carry[lag + 3]
+            for p in range(size):
+                here[p] += wa * a[p] + wb * b[p] + wc * c[p] + wd * d[p]
+            lag += 4
+        for rest in range(lag, last + 1):
+            weight, earlier = carry[rest], block[place - rest]
+            for p in range(size):
+                here[p] += weight * earlier[p]
 
 
 def _roll_plainly(regressor: RowRegressor, rows: Rows, path: Array) -> Array:
     """For any regressor: all spans advance together, so `predict` is called once per step."""
-    lags, mean, scale, base = _feedback(rows)
+    lags, mean, scale, base = rows.feedback
     lengths = rows.spans[:, 1] - rows.spans[:, 0]
     firsts = np.cumsum(lengths) - lengths
     if not (base or lags.any()):
@@ -142,8 +150,7 @@ def _roll_plainly(regressor: RowRegressor, rows: Rows, path: Array) -> Array:
             i = firsts[lengths > age] + age
             t = rows.index[i]
             past = {
-                lag: path[i - lag] if lag <= age else rows.state[t - lag]
-                for lag in {base, *lags, *(lags + bool(base))}
+                lag: path[i - lag] if lag <= age else rows.state[t - lag] for lag in {base, *lags, *(lags + bool(base))}
             }
             X = rows.matrix[t]
             for j in np.flatnonzero((lags > 0) & (lags <= age)):

@@ -37,6 +37,7 @@ class Rows:
     matrix: Array
     state: Array
     spans: Array
+    by_changes: bool = False  # train on the rollout's changes from row to row, not on its levels
 
     @classmethod
     def make(cls, runs: Runs, structure: Structure, scaler: Scaler, spans: Array, target: Array) -> Rows:
@@ -55,11 +56,19 @@ class Rows:
 
     @cached_property
     def index(self) -> Array:
-        return span_rows(self.spans)
+        return span_rows(self.spans).astype(np.int64, copy=False)
 
     @cached_property
     def ages(self) -> Array:
-        return span_ages(self.spans)
+        return span_ages(self.spans).astype(np.int64, copy=False)
+
+    @cached_property
+    def feedback(self) -> tuple[Array, Array, Array, int]:
+        """Each column's lag of the target (0 if it is none), the scaling, and the lag that a change adds to."""
+        structure = self.structure
+        lags = np.array([term[0].lag if structure.is_fed_back(term) else 0 for term in structure.terms], np.int64)
+        base = structure.horizon * structure.differenced
+        return lags, np.array(self.scaler.mean), np.array(self.scaler.scale), base
 
     @property
     def X(self) -> Array:

@@ -42,9 +42,7 @@ def random_paths(
 ) -> Array:
     """(n, rows in the spans), in the target's own units."""
     if not noise.lengths:
-        raise TsmetaError(
-            "the model diverged on all its training runs, so it has no residuals to draw. Refit it."
-        )
+        raise TsmetaError("the model diverged on all its training runs, so it has no residuals to draw. Refit it.")
     rng, lead, size = np.random.default_rng(seed), members[0], count_rows(spans)
     paths = np.empty((n, size))
     rows = lead.rows(runs, spans, target)
@@ -56,9 +54,7 @@ def random_paths(
             repeated = np.tile(spans, (len(part), 1))
             drawn = noise.draw(repeated, rng)
             if centre is None:
-                part[:] = lead.structure.from_state(roll(lead.regressor, rows.on(repeated), drawn)).reshape(
-                    part.shape
-                )
+                part[:] = lead.structure.from_state(roll(lead.regressor, rows.on(repeated), drawn)).reshape(part.shape)
             elif lead.structure.transform == "log_difference":
                 part[:] = centre * np.exp(drawn.reshape(part.shape))
             else:

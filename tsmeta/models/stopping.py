@@ -1,7 +1,7 @@
 """Early stopping: follow a descent, and keep the regressor that does best on held-out rows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Generic
 
@@ -56,19 +56,64 @@ def stop_early(start: K, descent: Iterator[K], held_out: Rows, steps: int, patie
     return Stopped(best, tuple(curve), f"it took all {steps} steps" if len(curve) > steps else "it converged")
 
 
+class Judge:
+    """Scores free runs over held-out rows; less is better.
+
+    The score is the RMSE, unless the target is a random walk. Its errors add up along a run, so a few runs
+    give only a few independent errors; how much the error grows over shorter stretches steadies the score.
+    """
+
+    def __init__(self, rows: Rows, is_walk: bool) -> None:
+        self.rows = rows
+        gaps = {4: 0.35, SEGMENT: 0.35, segment_lengths(rows)[-2:][0]: 0.2} if is_walk else {}
+        self.gaps = [(gap, weight, np.flatnonzero(rows.ages >= gap)) for gap, weight in gaps.items()]
+        self.gaps = [each for each in self.gaps if len(each[2])]
+
+    def of_path(self, path: Array) -> tuple[float, float]:
+        """The score, and the plain RMSE."""
+        with np.errstate(all="ignore"):
+            errors = self.rows.errors(path)
+            score = rmse(errors) ** (1 - sum(weight for _, weight, _ in self.gaps))
+            for gap, weight, later in self.gaps:
+                score *= rmse(errors[later] - errors[later - gap]) ** weight
+        return score if np.isfinite(score) else np.inf, rmse(errors)
+
+    def handicap(self, stage: Rows) -> float:
+        """Training on the levels of a random walk also fits its chance drift, so it must win clearly."""
+        return 1.05 if self.gaps and not stage.by_changes and stage.ages.any() else 1.0
+
+    def __call__(self, regressor: RowRegressor) -> tuple[float, float]:
+        return self.of_path(roll(regressor, self.rows))
+
+
 def segment_lengths(rows: Rows) -> list[int]:
-    """Free-run training goes from short segments, which cannot diverge far, to whole runs."""
+    """Short, middling and whole, as far as the runs are long enough."""
     longest = int(np.max(rows.spans[:, 1] - rows.spans[:, 0]))
-    return [length for length in (SEGMENT, SEGMENT * 16) if 3 * length <= longest] + [longest]
+    between = min(512, int(np.sqrt(SEGMENT * longest)))
+    return [length for length in (SEGMENT, between) if 3 * length <= longest] + [longest]
 
 
-def refine_free_run(start: K, rows: Rows, held_out: Rows, penalty: Penalty, steps: int = 50) -> Stopped[K]:
-    """Train a one-step fit on simulation error, pulled toward where it started. It never ends worse."""
-    kernel, best, curve = start, start, [error_of(start, held_out)]
-    for length in segment_lengths(rows):
-        descent = levenberg_marquardt(kernel, rows.cut(length), penalty, centre=start.theta)
-        stage = stop_early(kernel, descent, held_out, steps, patience=10)
-        kernel = stage.kernel
-        best = kernel if stage.error < min(curve) else best
-        curve += stage.curve[1:]
-    return Stopped(best, tuple(curve), stage.stop_reason)
+def free_run_stages(rows: Rows) -> list[Rows]:
+    """From short segments, which cannot diverge far, to whole runs.
+
+    A model of changes starts with the changes of whole free runs: noise that piles up does not sway those.
+    """
+    changes = [replace(rows, by_changes=True)] if rows.structure.differenced else []
+    return [*changes, *map(rows.cut, segment_lengths(rows))]
+
+
+def refine_free_run(start: K, rows: Rows, held_out: Rows, penalty: Penalty, steps: int = 50) -> K:
+    """Train a one-step fit on simulation error, pulled toward its start. It never ends worse on `held_out`."""
+    judge = Judge(held_out, rows.structure.differenced)
+    kernel = best = start
+    least, bar = judge(start)
+    for stage in free_run_stages(rows):
+        recent, waited, handicap = np.inf, 0, judge.handicap(stage)
+        for kernel in islice(levenberg_marquardt(kernel, stage, penalty, centre=start.theta), steps):  # noqa: B020
+            score, error = judge(kernel)
+            score *= handicap
+            best, least = (kernel, score) if score < least and error <= bar else (best, least)
+            recent, waited = (score, 0) if score < 0.999 * recent else (recent, waited + 1)
+            if waited >= 10 and np.isfinite(score):
+                break
+    return best

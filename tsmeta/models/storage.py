@@ -104,9 +104,7 @@ def save(model: Any, path: PathLike) -> None:
     )
     content = json.loads(stored.model_dump_json())
     content["sha256"] = _checksum(content)
-    lines = [
-        f"{json.dumps(key)}: {json.dumps(value, separators=(',', ':'))}" for key, value in content.items()
-    ]
+    lines = [f"{json.dumps(key)}: {json.dumps(value, separators=(',', ':'))}" for key, value in content.items()]
     write_atomic(path, "{\n" + ",\n".join(lines) + "\n}\n")
 
 
@@ -131,9 +129,7 @@ def restore(path: PathLike, families: Mapping[str, type], kernels: Mapping[str, 
         cause = error if type(error) is ValueError else f"unexpected content, {str(error).splitlines()[0]}"
         if isinstance(error, ValidationError):
             cause = f"{'.'.join(map(str, error.errors()[0]['loc']))}: {error.errors()[0]['msg']}"
-        raise TsmetaError(
-            f"{path} is damaged ({cause}). Get a fresh copy, or fit the model again."
-        ) from error
+        raise TsmetaError(f"{path} is damaged ({cause}). Get a fresh copy, or fit the model again.") from error
     return model
 
 
@@ -141,12 +137,7 @@ def _member(stored: _StoredMember, kernels: Mapping[str, type[Kernel]]) -> Membe
     kernel = kernels[stored.kind](np.array(stored.theta, dtype=float), np.array(stored.meta, dtype=np.int64))
     structure, columns = stored.structure, len(stored.structure.terms)
     sizes = {len(stored.scaler.mean) - 1, len(stored.scaler.scale) - 1, *stored.meta[:1]}
-    sound = (
-        sizes == {columns}
-        and all(structure.terms)
-        and structure.transform in TRANSFORMS
-        and structure.horizon > 0
-    )
+    sound = sizes == {columns} and all(structure.terms) and structure.transform in TRANSFORMS and structure.horizon > 0
     sound = sound and all((variable.lag or 0) >= 0 for term in structure.terms for variable in term)
     if not (sound and kernel.is_consistent()):
         raise ValueError("its parts do not fit together")

@@ -27,18 +27,8 @@ class Product:
 
 
 PRODUCTS = (
-    Product(
-        "pharma", share=0.4, conversion=0.70, patience=4_000, response=2_400, production=6_000, value=12.0
-    ),
-    Product(
-        "personal_care",
-        share=0.6,
-        conversion=0.60,
-        patience=2_500,
-        response=1_200,
-        production=3_600,
-        value=5.0,
-    ),
+    Product("pharma", share=0.4, conversion=0.70, patience=4_000, response=2_400, production=6_000, value=12.0),
+    Product("personal_care", share=0.6, conversion=0.60, patience=2_500, response=1_200, production=3_600, value=5.0),
 )
 DELAY_VARIABILITY = 0.1  # coefficient of variation of customer and production delays
 
@@ -48,9 +38,7 @@ class Log:
     """What happened, as rows of numbers."""
 
     enquiries: list[tuple[float, float, float]] = field(default_factory=list)  # arrived, taken up, quoted
-    orders: list[tuple[int, float, float, float]] = field(
-        default_factory=list
-    )  # product, arrived, ordered, delivered
+    orders: list[tuple[int, float, float, float]] = field(default_factory=list)  # product, arrived, ordered, delivered
     work: list[tuple[float, float]] = field(default_factory=list)  # a planner's job: begun, ended
 
 

@@ -57,17 +57,13 @@ def planning_department(
     inputs = [np.asarray(value, dtype=float) for value in (arrival_rate, u1, u2)]
     lengths = {value.shape for value in inputs} - {()}
     if len(lengths) > 1 or any(value.ndim > 1 or not value.size for value in inputs):
-        raise TsmetaError(
-            "u1, u2 and arrival_rate must be numbers, or arrays of one length: a value per week."
-        )
+        raise TsmetaError("u1, u2 and arrival_rate must be numbers, or arrays of one length: a value per week.")
     if (
         not all(np.isfinite(value).all() for value in inputs)
         or inputs[0].min() < 0
         or min(map(np.min, inputs[1:])) <= 0
     ):
-        raise TsmetaError(
-            "u1 and u2 must be positive minutes, and arrival_rate at least 0. Check the inputs."
-        )
+        raise TsmetaError("u1 and u2 must be positive minutes, and arrival_rate at least 0. Check the inputs.")
     plan = np.column_stack([np.broadcast_to(value, next(iter(lengths), weeks)) for value in inputs])
     # Enquiries keep coming after the last recorded week, so that its orders meet a normal queue.
     padded = np.pad(plan, ((SETTLING_WEEKS, 3), (0, 0)), mode="edge")
@@ -80,12 +76,9 @@ def planning_department(
     orders = orders[(orders[:, 1] >= edges[0]) & (orders[:, 1] < edges[-1])]
     by_product = [orders[orders[:, 0] == kind] for kind in range(len(PRODUCTS))]
     means = [_mean(rows[:, 3] - rows[:, 1]) for rows in by_product]
+    means.append(sum(len(rows) * product.value for rows, product in zip(by_product, PRODUCTS, strict=True)) / weeks)
     means.append(
-        sum(len(rows) * product.value for rows, product in zip(by_product, PRODUCTS, strict=True)) / weeks
-    )
-    means.append(
-        float(np.diff(np.clip(np.reshape(log.work, (-1, 2)), edges[0], edges[-1])).sum())
-        / (planners * weeks * WEEK)
+        float(np.diff(np.clip(np.reshape(log.work, (-1, 2)), edges[0], edges[-1])).sum()) / (planners * weeks * WEEK)
     )
     return dict(zip(OUTPUTS, [*means, _mean(enquiries[:, 1] - enquiries[:, 0])], strict=True))
 
@@ -134,16 +127,12 @@ def simulate_planning(
     ]
     rows = {}
     with progress_bar("simulating the department", points, show=progress) as advance:
-        for point, rows[point] in as_finished(_replicate, tasks, jobs=jobs, scheduler=scheduler):  # noqa: B007, B020
+        for point, rows[point] in as_finished(_replicate, tasks, jobs=jobs, scheduler=scheduler):  # noqa: B007
             advance()
-    return Runs.from_points(
-        pd.DataFrame([rows[point] for point in range(points)]), target=target, static=["u1", "u2"]
-    )
+    return Runs.from_points(pd.DataFrame([rows[point] for point in range(points)]), target=target, static=["u1", "u2"])
 
 
-def simulate_planning_weekly(
-    runs: int = 30, weeks: int = 104, *, target: str = "backlog", seed: int = 0
-) -> Runs:
+def simulate_planning_weekly(runs: int = 30, weeks: int = 104, *, target: str = "backlog", seed: int = 0) -> Runs:
     """The weekly view: the arrival rate wanders, and u1 and u2 are set anew every four weeks."""
     check_count("runs", runs)
     check_count("weeks", weeks)
@@ -159,9 +148,7 @@ def simulate_planning_weekly(
         u1, u2 = (np.repeat(rng.uniform(factor.low, factor.high, weeks), 4)[:weeks] for factor in REGION)
         outputs = planning_department(u1, u2, arrival_rate=rate, seed=derive_seed(seed, "weekly", run))
         frames.append(
-            pd.DataFrame(
-                {"rep": run, "week": np.arange(weeks), "arrival_rate": rate, "u1": u1, "u2": u2, **outputs}
-            )
+            pd.DataFrame({"rep": run, "week": np.arange(weeks), "arrival_rate": rate, "u1": u1, "u2": u2, **outputs})
         )
     return Runs.from_frame(
         pd.concat(frames), target=target, inputs=["arrival_rate", "u1", "u2"], run="rep", time="week"

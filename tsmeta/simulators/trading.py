@@ -85,9 +85,7 @@ def trading_market(
     all_news = np.concatenate([rng.normal(0, news_deviation, burn_in), series])
     returns, volume = trade(all_news, thresholds, float(update_probability), float(depth), rng)
     price = first_price * np.exp(np.cumsum(returns[burn_in:]))
-    return pd.DataFrame(
-        np.column_stack([series, price, volume[burn_in:]]), columns=["news", "price", "volume"]
-    )
+    return pd.DataFrame(np.column_stack([series, price, volume[burn_in:]]), columns=["news", "price", "volume"])
 
 
 def simulate_trading(
@@ -101,18 +99,12 @@ def simulate_trading(
     check_count("steps", steps)
     check_count("seed", seed, 0)
     check_limit("ROWS", runs * steps, f"{runs * steps:,} rows were asked for", "Simulate fewer")
-    news = (
-        np.random.default_rng(derive_seed(seed, "news")).normal(0, NEWS_DEVIATION, steps)
-        if shared_news
-        else None
-    )
+    news = np.random.default_rng(derive_seed(seed, "news")).normal(0, NEWS_DEVIATION, steps) if shared_news else None
     frames = []
     for run in range(1, runs + 1):
         market = trading_market(news, traders=traders, steps=steps, seed=derive_seed(seed, "trading", run))
         frames.append(pd.DataFrame({"rep": run, "step": np.arange(steps), "traders": traders, **market}))
-    return Runs.from_frame(
-        pd.concat(frames), target="price", inputs="news", static="traders", run="rep", time="step"
-    )
+    return Runs.from_frame(pd.concat(frames), target="price", inputs="news", static="traders", run="rep", time="step")
 
 
 def mean_of_replications(runs: Runs, warmup: int, replications: int = 200, seed: int = 0) -> Array:

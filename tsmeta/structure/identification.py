@@ -39,12 +39,7 @@ def identify(
     """
     require_fittable(runs)
     request = Request.make(
-        runs,
-        output_lags=output_lags,
-        input_lags=input_lags,
-        max_lag=max_lag,
-        transform=transform,
-        horizon=horizon,
+        runs, output_lags=output_lags, input_lags=input_lags, max_lag=max_lag, transform=transform, horizon=horizon
     )
     return identify_request(runs, request, static_terms)
 
@@ -95,9 +90,7 @@ class _Search:
         terms = [*self.request.named(), *self.request.free(0, self.empty.transform), *self.request.static]
         self.fit = self.refit(terms)
         lost = [term for term in terms if term not in self.fit.terms]
-        self.note(
-            "drop", lost, "constant, a combination of other columns, or one more than the rows can carry"
-        )
+        self.note("drop", lost, "constant, a combination of other columns, or one more than the rows can carry")
         self.record("Regression on the named lags" if self.request.named() else "Static regression")
 
     def add_lags_until_white(self) -> str:
@@ -158,11 +151,7 @@ class _Search:
                 return
             # Among equally good terms, as with noiseless data, the first has the shortest lag.
             best = outside[int(np.argmax(t >= t.max() * (1 - 1e-9)))]
-            self.note(
-                "add",
-                [best],
-                f"{why}: |t| = {t.max():.3g} > {needed:.3g}, the bar for {len(candidates)} tries",
-            )
+            self.note("add", [best], f"{why}: |t| = {t.max():.3g} > {needed:.3g}, the bar for {len(candidates)} tries")
             self.fit = self.subsets.fit([*self.fit.terms, best])
 
     def prune(self, *, static: bool = False) -> None:
@@ -182,24 +171,18 @@ class _Search:
             weakest = min(strength, key=lambda term: strength[term])
             smaller = self.subsets.fit([term for term in self.fit.terms if term != weakest])
             cost = max(0.0, smaller.unexplained - self.fit.unexplained)
-            self.note(
-                "drop", [weakest], f"|t| = {strength[weakest]:.2f} < {needed:.2f}; R^2 falls by {cost:.2g}"
-            )
+            self.note("drop", [weakest], f"|t| = {strength[weakest]:.2f} < {needed:.2f}; R^2 falls by {cost:.2g}")
             self.fit = smaller
 
     def select_squares_and_products(self) -> None:
         """Among static inputs, and between them and the input lags that were chosen: a gain that they set."""
         static = [term for term in self.request.static if term in self.fit.terms]
         derived = second_order(static)
-        gains = [
-            term for term in self.fit.terms if term in self.open_lags and not self.empty.is_fed_back(term)
-        ]
+        gains = [term for term in self.fit.terms if term in self.open_lags and not self.empty.is_fed_back(term)]
         derived += [(*factor, *term) for factor in static for term in gains]
         if len(derived) > MOST_DERIVED:
             derived = [term for term in derived if term[0] == term[1]]
-        candidates = Structure(
-            self.empty.target, (*self.fit.terms, *derived), self.empty.transform, self.empty.horizon
-        )
+        candidates = Structure(self.empty.target, (*self.fit.terms, *derived), self.empty.transform, self.empty.horizon)
         self.subsets = Subsets(self.runs, candidates, self.warmup)
         self.fit = self.subsets.fit(self.fit.terms)
         full = self.refit(candidates.terms)

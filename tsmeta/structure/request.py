@@ -36,28 +36,18 @@ class Request:
         check_count("horizon", horizon)
         structure = getattr(given, "structure", given)
         if isinstance(structure, list | tuple):
-            structure = Structure.from_labels(
-                runs, structure, transform=transform or "level", horizon=horizon
-            )
+            structure = Structure.from_labels(runs, structure, transform=transform or "level", horizon=horizon)
         if not isinstance(structure, Structure):
-            raise TsmetaError(
-                f"structure must be a Structure or a list of labels, not {type(given).__name__}."
-            )
+            raise TsmetaError(f"structure must be a Structure or a list of labels, not {type(given).__name__}.")
         if structure.target != runs.target:
-            raise TsmetaError(
-                f"the structure is of {structure.target!r}, not {runs.target!r}. Identify it anew."
-            )
+            raise TsmetaError(f"the structure is of {structure.target!r}, not {runs.target!r}. Identify it anew.")
         if transform not in (None, structure.transform) or horizon not in (1, structure.horizon):
             raise TsmetaError("a Structure has its own transform and horizon. Leave these two arguments out.")
         for variable in structure.variables():
             if variable.column not in (*runs.inputs, *runs.static):
                 known = suggest(variable.column, (*runs.inputs, *runs.static))
-                raise TsmetaError(
-                    f"the structure uses {variable.column!r}, which is no input of these runs. {known}"
-                )
-        check_limit(
-            "LAG", structure.warmup, f"the structure looks back {structure.warmup:,}", "Use shorter lags"
-        )
+                raise TsmetaError(f"the structure uses {variable.column!r}, which is no input of these runs. {known}")
+        check_limit("LAG", structure.warmup, f"the structure looks back {structure.warmup:,}", "Use shorter lags")
         return cls(runs.target, {}, (), structure.transform, structure.horizon, 0, structure)
 
     @classmethod
@@ -85,9 +75,7 @@ class Request:
         per_input = input_lags if isinstance(input_lags, Mapping) else dict.fromkeys(runs.inputs, input_lags)
         for name in per_input:
             if name not in runs.inputs:
-                raise TsmetaError(
-                    f"input_lags names {name!r}, which is no input series. {suggest(name, runs.inputs)}"
-                )
+                raise TsmetaError(f"input_lags names {name!r}, which is no input series. {suggest(name, runs.inputs)}")
         lags = {name: _expand("input_lags", per_input.get(name), first=0) for name in sorted(runs.inputs)}
         # Output lags count back from the last known value, which is `horizon` steps old.
         lags[runs.target] = None if own is None else tuple(lag + horizon - 1 for lag in own)
@@ -116,9 +104,7 @@ class Request:
                 last = min(order + self.horizon - 1, self.max_lag - (transform != "level"))
                 terms += lag_terms(name, range(self.horizon, last + 1))
             else:
-                terms += lag_terms(
-                    name, range(min(order + self.horizon - 1 if order else 0, self.max_lag) + 1)
-                )
+                terms += lag_terms(name, range(min(order + self.horizon - 1 if order else 0, self.max_lag) + 1))
         return sorted(terms, key=lambda term: (term[0].lag, term[0].column != self.target))
 
     def dense(self, order: int, transform: str | None = None) -> Structure:
@@ -157,9 +143,7 @@ def require_rows(runs: Runs, warmup: int, needed: int) -> None:
     if rows >= needed:
         return
     if runs.is_points:
-        raise TsmetaError(
-            f"too few points: {rows} for a model that needs {needed}. Simulate more, or drop inputs."
-        )
+        raise TsmetaError(f"too few points: {rows} for a model that needs {needed}. Simulate more, or drop inputs.")
     raise TsmetaError(
         f"too few rows for the lags: looking back {warmup} step(s) leaves {rows} row(s) of runs with at most "
         f"{runs.lengths.max()}, and {needed} are needed. Use fewer lags (output_lags, input_lags, max_lag) or "

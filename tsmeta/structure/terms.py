@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -57,18 +58,14 @@ class Structure:
     horizon: int = 1
 
     @classmethod
-    def from_labels(
-        cls, runs: Runs, labels: Iterable[str], *, transform: str = "level", horizon: int = 1
-    ) -> Structure:
+    def from_labels(cls, runs: Runs, labels: Iterable[str], *, transform: str = "level", horizon: int = 1) -> Structure:
         """The structure with these columns, spelt as in `labels`: ``["y[t-1]", "u[t]", "s", "s^2", "s*z"]``."""
         check_choice("transform", transform, TRANSFORMS)
         empty = cls(runs.target, (), transform, horizon)
         labels = list(labels)
         lags = {0, *(int(lag) for label in labels for lag in re.findall(r"\[t-(\d+)\]", str(label)))}
         inputs = [term for name in runs.inputs for term in lag_terms(name, sorted(lags))] + static_terms(runs)
-        own = (
-            [] if runs.is_points else lag_terms(runs.target, [lag for lag in sorted(lags) if lag >= horizon])
-        )
+        own = [] if runs.is_points else lag_terms(runs.target, [lag for lag in sorted(lags) if lag >= horizon])
         known = {empty.label(term): term for term in [*own, *inputs]}
         if any(label not in known for label in labels):
             known |= {empty.label(a + b): a + b for a in inputs for b in inputs}
@@ -100,7 +97,7 @@ class Structure:
         """The number of rows that must come before the first prediction."""
         return max([self.target_reach, *(variable.lag or 0 for variable in self.variables())])
 
-    @property
+    @cached_property
     def target_reach(self) -> int:
         """How far back the model reads the target. A difference looks one row further than its lag."""
         own = [lag + self.differenced for lag in self.lags(self.target)]
@@ -122,9 +119,7 @@ class Structure:
 
     def lags(self, column: str) -> list[int]:
         """The lags at which a series is a column of its own."""
-        return [
-            t[0].lag for t in self.terms if len(t) == 1 and t[0].column == column and t[0].lag is not None
-        ]
+        return [t[0].lag for t in self.terms if len(t) == 1 and t[0].column == column and t[0].lag is not None]
 
     def variables(self) -> list[Variable]:
         """The inputs in use, each once."""
@@ -180,9 +175,7 @@ def _shifted(values: Array, lag: int) -> Array:
 
 def _values(frame: pd.DataFrame, variable: Variable) -> Array:
     if variable.column not in frame:
-        raise TsmetaError(
-            f"the model needs the column {variable.column!r}. {suggest(variable.column, frame.columns)}"
-        )
+        raise TsmetaError(f"the model needs the column {variable.column!r}. {suggest(variable.column, frame.columns)}")
     column = frame[variable.column]
     if variable.level is not None:
         return (column == variable.level).to_numpy(float)

@@ -63,15 +63,9 @@ class Identification:
             lines += [f"   {name:<16}{test}" for name, test in stage.tests.items()]
             for name, values in (("ACF", stage.acf[:8]), ("PACF", stage.pacf[:8])):
                 if values:
-                    lines.append(
-                        f"   {f'{name} 1-{len(values)}':<15}" + " ".join(f"{v:5.2f}" for v in values)
-                    )
-        return "\n".join(
-            [*lines, "", _wrap(f"Stopped: {self.stop_reason}.", 0), _wrap(str(self.structure), 0)]
-        )
+                    lines.append(f"   {f'{name} 1-{len(values)}':<15}" + " ".join(f"{v:5.2f}" for v in values))
+        return "\n".join([*lines, "", _wrap(f"Stopped: {self.stop_reason}.", 0), _wrap(str(self.structure), 0)])
 
 
 def _wrap(text: str, indent: int = 3) -> str:
-    return fill(
-        text, 100, initial_indent=" " * indent, subsequent_indent=" " * (indent + 3), break_on_hyphens=False
-    )
+    return fill(text, 100, initial_indent=" " * indent, subsequent_indent=" " * (indent + 3), break_on_hyphens=False)

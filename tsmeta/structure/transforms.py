@@ -51,7 +51,5 @@ def _deviance(runs: Runs, request: Request, transform: str) -> float:
     structure = request.dense(4, transform)
     subsets = Subsets(runs, structure, structure.warmup)
     variance = subsets.fit(subsets.independent(structure.terms)).unexplained * subsets.scale[-1] ** 2
-    jacobian = (
-        np.log(runs.y[span_rows(runs.spans(structure.warmup))]).mean() if transform != "difference" else 0
-    )
+    jacobian = np.log(runs.y[span_rows(runs.spans(structure.warmup))]).mean() if transform != "difference" else 0
     return float(subsets.rows * (np.log(variance) + 2 * jacobian))

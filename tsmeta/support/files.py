@@ -63,6 +63,16 @@ def staged(folder: PathLike, protect: Iterable[PathLike] = ()) -> Iterator[Path]
             folder.rmdir()
 
 
+def check_folder(folder: PathLike | None) -> None:
+    """Refuse, before any work is spent, a folder that could not be written to."""
+    if folder is not None:
+        nearest = next(place for place in (Path(folder), *Path(folder).resolve().parents) if place.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise TsmetaError(
+                f"cannot write to {folder}: {nearest} is no folder that you may write in. Choose another --out."
+            )
+
+
 def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
     """Refuse an output that is one of the inputs, under any name."""
     for source in inputs:
@@ -99,9 +109,7 @@ def read_json(path: PathLike, what: str, newest: int) -> dict[str, Any]:
     try:
         content = json.loads(_read_text(path, what))
     except (json.JSONDecodeError, RecursionError) as error:
-        raise TsmetaError(
-            f"{path} is damaged, or is no tsmeta {what} ({error}). Get a fresh copy."
-        ) from error
+        raise TsmetaError(f"{path} is damaged, or is no tsmeta {what} ({error}). Get a fresh copy.") from error
     if not isinstance(content, dict) or content.get("tsmeta") != what:
         raise TsmetaError(f"{path} is not a tsmeta {what}. Check the path.")
     check_format(path, content.get("format"), newest)
@@ -111,9 +119,7 @@ def read_json(path: PathLike, what: str, newest: int) -> dict[str, Any]:
 def check_format(path: PathLike, found: object, newest: int) -> None:
     """Refuse a stored format that this release does not know."""
     if not isinstance(found, int) or isinstance(found, bool) or found < 1:
-        raise TsmetaError(
-            f"{path} has no valid format version: 'format' is {found!r}, and should be {newest}."
-        )
+        raise TsmetaError(f"{path} has no valid format version: 'format' is {found!r}, and should be {newest}.")
     if found > newest:
         raise TsmetaError(
             f"{path} has format {found}, newer than the format {newest} that this tsmeta reads. Upgrade tsmeta."

@@ -9,11 +9,7 @@ import numba
 from threadpoolctl import ThreadpoolController
 
 # Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "arcp"},
-}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}}
 
 
 def jit(function: Callable[..., Any], signature: Any = None, **options: Any) -> Any:
@@ -32,10 +28,32 @@ def inline(function: Callable[..., Any]) -> Any:
 
 @cache
 def typed(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile for one signature. Only then can a function that takes another function be cached."""
+    """Compile for one signature: only then can a function that takes another function be cached.
+
+    The function must not allocate. Without numba's reference counts, slices of arrays cost nothing.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
-        return jit(function, signature)
+        compiled = jit(function, signature, _nrt=False)
+    # The entry point skips numba's search for a matching signature, and with it any check of the arguments.
+    return compiled.get_overload(signature)
+
+
+class Pointer(numba.types.WrapperAddressProtocol):
+    """A compiled function to pass to another. Passing the function itself costs 100 microseconds a call."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        try:
+            self._compiled = numba.cfunc(signature, cache=True, _nrt=False, **_OPTIONS)(function)
+        except RuntimeError:
+            self._compiled = numba.cfunc(signature, _nrt=False, **_OPTIONS)(function)
+        self._signature, self._address = signature, self._compiled.address
+
+    def __wrapper_address__(self) -> int:
+        return self._address
+
+    def signature(self) -> Any:
+        return self._signature
 
 
 @cache

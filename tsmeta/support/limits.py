@@ -4,14 +4,7 @@ import os
 
 from tsmeta.support.errors import TsmetaError
 
-DEFAULTS = {
-    "FILE_MB": 2_000,
-    "COLUMNS": 5_000,
-    "ROWS": 50_000_000,
-    "LAG": 1_000,
-    "RULES": 10_000,
-    "PARAMETERS": 6_000,
-}
+DEFAULTS = {"FILE_MB": 2_000, "COLUMNS": 5_000, "ROWS": 50_000_000, "LAG": 1_000, "RULES": 10_000, "PARAMETERS": 6_000}
 
 
 def limit(name: str) -> int:

@@ -41,18 +41,12 @@ def as_finished(
     else:
         options = {"backend": "threading"} if threads else {"backend": "loky", "inner_max_num_threads": 1}
         with joblib.parallel_config(**options):
-            pool = joblib.Parallel(
-                count_workers(jobs), return_as="generator_unordered", batch_size=1, max_nbytes=None
-            )
-            results = pool(
-                joblib.delayed(_numbered)(function, number, task) for number, task in enumerate(tasks)
-            )
+            pool = joblib.Parallel(count_workers(jobs), return_as="generator_unordered", batch_size=1, max_nbytes=None)
+            results = pool(joblib.delayed(_numbered)(function, number, task) for number, task in enumerate(tasks))
         yield from results
 
 
-def _on_cluster(
-    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], address: str
-) -> Iterator[tuple[int, T]]:
+def _on_cluster(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], address: str) -> Iterator[tuple[int, T]]:
     try:
         import distributed
     except ImportError as error:

@@ -1,6 +1,7 @@
 """Keeping users' text as text in Markdown, LaTeX and spreadsheets."""
 
 import re
+import textwrap
 import unicodedata
 
 import pandas as pd
@@ -36,6 +37,11 @@ def one_line(text: object) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+", " ", str(text))
 
 
+def wrap(text: str, indent: str = "") -> str:
+    """Lines of at most 100 characters; `indent` goes before all but the first."""
+    return textwrap.fill(text, 100, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False)
+
+
 def _latex_character(character: str) -> str:
     if character in _LATEX:
         return _LATEX[character]
@@ -45,7 +51,9 @@ def _latex_character(character: str) -> str:
         return f"$\\{letter}$"
     if name.startswith("greek capital letter") and letter in _CAPITAL_GREEK.split():
         return f"$\\{letter.title()}$"
-    if ord(character) < 0x100 or character in "ČčĆćĚěŁłŃńŇňŐőŒœŘřŚśŠšŞşŮůŰűŹźŻżŽžĀāĒēĪīŪūĞğİı‘’“”":
+    if (
+        ord(character) < 0x100 and character not in "«»ÐðÞþ"
+    ) or character in "ČčĆćĚěŁłŃńŇňŐőŒœŘřŚśŠšŞşŮůŰűŹźŻżŽžĀāĒēĪīŪūĞğİı‘’“”":
         return character
     return f"{{[}}U+{ord(character):04X}{{]}}"  # pdflatex has no glyph for it, and would stop
 
@@ -63,9 +71,7 @@ def markdown(text: object) -> str:
 
 def inert(text: str) -> str:
     """A CSV cell that no spreadsheet takes for a formula. `uninert` undoes it."""
-    is_formula = re.match(r"'*\s*[=+\-@]|'*[\t\r]", text) and not re.fullmatch(
-        r"[+-][\d.]+(e[+-]?\d+)?", text
-    )
+    is_formula = re.match(r"'*\s*[=+\-@]|'*[\t\r]", text) and not re.fullmatch(r"[+-][\d.]+(e[+-]?\d+)?", text)
     return f"'{text}" if is_formula else text
 
 
@@ -78,7 +84,5 @@ def to_csv(frame: pd.DataFrame) -> str:
     """A table as CSV text, with numbers at full precision and text made inert."""
     safe = frame.copy()
     for name in safe.columns[[kind.kind not in "biufmM" for kind in safe.dtypes]]:
-        safe[name] = (
-            safe[name].astype(object).map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
-        )
+        safe[name] = safe[name].astype(object).map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
     return safe.rename(columns=lambda name: inert(str(name))).to_csv(index=False, lineterminator="\n")

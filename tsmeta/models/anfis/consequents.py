@@ -46,9 +46,7 @@ class Consequents:
 
     def solve(self, strengths: Array, shrinkage: float) -> Array:
         """(rules + 1, columns + 1); the last row is the ELSE rule, plain linear regression."""
-        rules = (
-            self._by_rows(strengths, shrinkage) if self.is_wide else self._by_parameters(strengths, shrinkage)
-        )
+        rules = self._by_rows(strengths, shrinkage) if self.is_wide else self._by_parameters(strengths, shrinkage)
         return np.vstack([rules, self.otherwise])
 
     def _by_parameters(self, strengths: Array, shrinkage: float) -> Array:
@@ -61,7 +59,7 @@ class Consequents:
         diagonal, ridge = gram.diagonal().copy(), 1e-14 * (gram.diagonal().max() + 1)
         while True:
             np.fill_diagonal(gram, diagonal + ridge)
-            _, solution, failed = lapack.dposv(gram, moment)
+            _, solution, failed = lapack.dposv(gram.T, moment, lower=True)
             if not failed or not np.isfinite(ridge):
                 return solution.reshape(self.rules, -1)
             ridge *= 100
@@ -80,17 +78,13 @@ class Consequents:
     def leave_one_out(self, strengths: Array) -> Array:
         """The exact leave-one-out mean squared error at each of `STRENGTHS`, with the premises as they are."""
         rows = np.flatnonzero(strengths.any(axis=1))
-        rows = (
-            rows[np.unique(np.linspace(0, len(rows) - 1, MOST_VALIDATED).astype(int))] if len(rows) else rows
-        )
+        rows = rows[np.unique(np.linspace(0, len(rows) - 1, MOST_VALIDATED).astype(int))] if len(rows) else rows
         strengths, X, y = strengths[rows], self.X[rows], self.y[rows]
         if len(y) <= X.shape[1] + 1:
             return 1 / STRENGTHS  # nothing is left to judge by, so stay linear
         basis = linalg.orth(X, rcond=1e-11)
         if len(y) <= self.size:
-            values, vectors = np.linalg.eigh(
-                _without(basis, _without(basis, (strengths @ strengths.T) * (X @ X.T)).T)
-            )
+            values, vectors = np.linalg.eigh(_without(basis, _without(basis, (strengths @ strengths.T) * (X @ X.T)).T))
             scores = _without(basis, vectors) * np.sqrt(np.maximum(values, 0))
         else:
             design = _without(basis, _design(strengths, X))

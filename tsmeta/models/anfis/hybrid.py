@@ -28,9 +28,7 @@ def adapt_step(step: float, recent: list[float]) -> float:
     return step * 0.9 if len(recent) >= 5 and falls == [False, True, False, True] else step
 
 
-def hybrid_learning(
-    system: Sugeno, X: Array, y: Array, shrinkage: float | None, step: float
-) -> Iterator[Epoch]:
+def hybrid_learning(system: Sugeno, X: Array, y: Array, shrinkage: float | None, step: float) -> Iterator[Epoch]:
     """Each epoch solves the consequents, and then moves the premises one step down the gradient.
 
     Without a given `shrinkage`, it is chosen anew at epochs 0, 4, 16, 64 and so on, as the premises settle.

@@ -16,14 +16,8 @@ def _positions(rows: Rows, names: Sequence[str], argument: str, known: Sequence[
     labels, terms = rows.structure.labels, rows.structure.terms
     for name in names:
         if name not in (*labels, *known) and name.partition("[t")[0] not in known:
-            raise TsmetaError(
-                f"{argument} names {name!r}, which is no column. {suggest(name, [*labels, *known])}"
-            )
-    return [
-        i
-        for i, term in enumerate(terms)
-        if labels[i] in names or (len(term) == 1 and term[0].column in names)
-    ]
+            raise TsmetaError(f"{argument} names {name!r}, which is no column. {suggest(name, [*labels, *known])}")
+    return [i for i, term in enumerate(terms) if labels[i] in names or (len(term) == 1 and term[0].column in names)]
 
 
 def _counts(rows: Rows, n_terms: Terms, known: Sequence[str]) -> list[int]:
@@ -82,12 +76,6 @@ def layouts(
         found = [grid(curved[:1]), grid(curved[:2]), Layout(columns, clusters=max(counts))]
     else:
         found = [grid(curved if len(columns) <= 5 else curved[:2]), grid(curved[:1], 4), grid(curved[:2], 3)]
-        found += (
-            [grid(curved, 3 if len(columns) > 2 else 5)]
-            if len(columns) <= 3
-            else [Layout(columns, clusters=4)]
-        )
-        found += (
-            [grid(curved, 4)] if len(columns) == 3 and len(rows) > 200 and rows.structure.warmup == 0 else []
-        )
+        found += [grid(curved, 3 if len(columns) > 2 else 5)] if len(columns) <= 3 else [Layout(columns, clusters=4)]
+        found += [grid(curved, 4)] if len(columns) == 3 and len(rows) > 200 and rows.structure.warmup == 0 else []
     return list(dict.fromkeys(found))

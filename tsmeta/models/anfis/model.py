@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from textwrap import fill
 from typing import cast
 
 import numpy as np
@@ -25,6 +24,7 @@ from tsmeta.structure.subsets import Subsets
 from tsmeta.structure.terms import Structure
 from tsmeta.structure.trace import Identification
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check_count
+from tsmeta.support.text import wrap
 
 SCREENING_EPOCHS = 12
 REVISIONS = 3
@@ -106,9 +106,15 @@ class ANFIS(Metamodel):
         random_state: int | None = None,
     ) -> None:
         super().__init__(
-            output_lags=output_lags, input_lags=input_lags, max_lag=max_lag, transform=transform,
-            horizon=horizon, objective=objective, structure=structure, random_state=random_state,
-        )  # fmt: skip
+            output_lags=output_lags,
+            input_lags=input_lags,
+            max_lag=max_lag,
+            transform=transform,
+            horizon=horizon,
+            objective=objective,
+            structure=structure,
+            random_state=random_state,
+        )
         self.n_terms = n_terms
         self.membership = membership
         self.placement = placement
@@ -130,9 +136,7 @@ class ANFIS(Metamodel):
         check_amount("shrinkage", self.shrinkage, zero=True)
         check_amount("step_size", self.step_size or 0, zero=True)
         if self.partition == "grid" and self.n_rules is not None:
-            raise TsmetaError(
-                'a grid takes its rule count from n_terms. Drop n_rules, or use partition="cluster".'
-            )
+            raise TsmetaError('a grid takes its rule count from n_terms. Drop n_rules, or use partition="cluster".')
 
     def _fit(self, data: TrainingData, request: Request) -> Sequence[Member]:
         step = self.step_size or 0.0
@@ -146,19 +150,15 @@ class ANFIS(Metamodel):
         warmup = max(plain.warmup, derived.warmup)
 
         def best_for(structure: Structure) -> Candidate:
-            return self._choose_layout(
-                data, data.rows(structure), settings, warmup, must_judge=plain != derived
-            )
+            return self._choose_layout(data, data.rows(structure), settings, warmup, must_judge=plain != derived)
 
         chosen = best_for(derived) if plain == derived else self._validate(data, plain, derived, best_for)
         rows, given = chosen.rows, data.validation(warmup)
-        system, self.curve_, self.shrinkage_ = train(
-            chosen, settings, None if given is None else rows.on(given).cut(1)
-        )
+        system, self.curve_, self.shrinkage_ = train(chosen, settings, None if given is None else rows.on(given).cut(1))
         if self.objective == "free_run" and not data.train.is_points:
             kept, held = data.hold_out(warmup)
             penalty = scaled_decay(np.ones(len(system.theta)))
-            system = refine_free_run(system, rows.on(kept), rows.on(held), penalty).kernel
+            system = refine_free_run(system, rows.on(kept), rows.on(held), penalty)
         self.support_ = _support(system, rows)
         return [Member.of(rows, system)]
 
@@ -168,12 +168,7 @@ class ANFIS(Metamodel):
         runs = data.train
         premises = None if self.premises is None else as_names(self.premises)
         options: list[Layout] = layouts(
-            rows,
-            (runs.target, *runs.inputs, *runs.static),
-            self.partition,
-            self.n_terms,
-            self.n_rules,
-            premises,
+            rows, (runs.target, *runs.inputs, *runs.static), self.partition, self.n_terms, self.n_rules, premises
         )
         options[0].check()
         if len(options) == 1 and self.epochs and not must_judge:
@@ -184,25 +179,17 @@ class ANFIS(Metamodel):
         if len(options) > 1 and len(rows) > 30:  # on fewer, the choice among layouts would be luck
             screened = [judge(rows, layout, folds, settings, SCREENING_EPOCHS) for layout in options]
             least = min(candidate.error for candidate in screened)
-            best = min(
-                (c.layout for c in screened if c.error <= 1.005 * least), key=lambda layout: layout.rules
-            )
+            best = min((c.layout for c in screened if c.error <= 1.005 * least), key=lambda layout: layout.rules)
         return judge(rows, best, folds, settings, self.epochs or AUTOMATIC_EPOCHS)
 
     def _validate(
-        self,
-        data: TrainingData,
-        plain: Structure,
-        derived: Structure,
-        best_for: Callable[[Structure], Candidate],
+        self, data: TrainingData, plain: Structure, derived: Structure, best_for: Callable[[Structure], Candidate]
     ) -> Candidate:
         """Step 5: keep the derived structure only if it, or a revision, beats the plain one on held-out data."""
         candidate, bar = best_for(derived), best_for(plain)
         notes = [f"The plain structure ({plain}) has held-out RMSE {bar.error:.4g}."]
         for revision in range(REVISIONS + 1):
-            notes.append(
-                f"The {'revised' if revision else 'derived'} structure ({derived}) has {candidate.error:.4g}."
-            )
+            notes.append(f"The {'revised' if revision else 'derived'} structure ({derived}) has {candidate.error:.4g}.")
             if candidate.error <= bar.error:
                 self.validation_ = (*notes, "It is kept.")
                 return candidate
@@ -232,10 +219,10 @@ class ANFIS(Metamodel):
         system, rules = cast(Sugeno, self.members_[0].regressor), self.rules_
         unsupported = sum(not rule.is_supported for rule in rules[:-1])
         return [
-            fill(str(self.structure_), 100, subsequent_indent="    ", break_on_hyphens=False),
+            wrap(str(self.structure_), "    "),
             f"{self.n_rules_} rule(s) of {system.shape} terms, {unsupported} unsupported; epoch {self.curve_.kept} of "
             f"{len(self.curve_.rmse)}; shrinkage {self.shrinkage_:.3g}",
-            *([fill(" ".join(self.validation_), 100, break_on_hyphens=False)] if self.validation_ else []),
+            *([wrap(" ".join(self.validation_))] if self.validation_ else []),
             "",
             write_rules(rules, self.structure_.response, "text", 6, most=16),
         ]

@@ -39,8 +39,7 @@ def _term(shape: str, left: float, centre: float, right: float) -> list[float]:
         return [left, centre, right]
     if shape == "trapezoidal":
         return [
-            centre + share * (edge - centre)
-            for edge, share in ((left, 0.8), (left, 0.2), (right, 0.2), (right, 0.8))
+            centre + share * (edge - centre) for edge, share in ((left, 0.8), (left, 0.2), (right, 0.2), (right, 0.8))
         ]
     return [centre, half / math.sqrt(2 * math.log(2))] if shape == "gaussian" else [half, 2.0, centre]
 
@@ -55,9 +54,7 @@ def fuzzy_c_means(X: Array, count: int, rng: np.random.Generator) -> tuple[Array
     start = 1 / (((X[None] - seeds[:, None]) ** 2).sum(axis=2) + 0.1)
     # With the usual exponent of 2, clusters in many dimensions all collapse onto the mean.
     exponent = 2.0 if X.shape[1] <= 3 else 1.4
-    centres, grades = cmeans(X.T, count, exponent, error=1e-4, maxiter=100, init=start / start.sum(axis=0))[
-        :2
-    ]
+    centres, grades = cmeans(X.T, count, exponent, error=1e-4, maxiter=100, init=start / start.sum(axis=0))[:2]
     weights = grades**exponent / (grades**exponent).sum(axis=1, keepdims=True)
     return centres, np.sqrt(np.einsum("cn,cnk->ck", weights, (X[None] - centres[:, None]) ** 2))
 
@@ -89,6 +86,4 @@ def partition(X: Array, layout: Layout, shape: str, placement: str, rng: np.rand
             groups.append(range(len(terms), len(terms) + count))
             terms += [_term(shape, *peaks[place : place + 3]) for place in range(count)]
         term_columns, table = np.repeat(layout.columns, layout.counts), np.array(list(product(*groups)))
-    return Sugeno.build(
-        X.shape[1], shape, np.reshape(terms, (-1, SIZES[SHAPES.index(shape)])), term_columns, table
-    )
+    return Sugeno.build(X.shape[1], shape, np.reshape(terms, (-1, SIZES[SHAPES.index(shape)])), term_columns, table)

@@ -1,7 +1,6 @@
 """The rule base in the user's names and units, as objects, text, Markdown and LaTeX."""
 
 from dataclasses import dataclass
-from textwrap import fill
 from typing import cast
 
 import numpy as np
@@ -11,6 +10,7 @@ from tsmeta.models.anfis.system import SILENT, Sugeno
 from tsmeta.models.inference import to_user_units
 from tsmeta.models.member import Member
 from tsmeta.support import text
+from tsmeta.support.arrays import Array
 
 SUPPORTED = 0.05  # rows' worth of firing; with less, a rule is little but the global linear model
 _NAMES = {
@@ -38,6 +38,10 @@ class FuzzyTerm:
     shape: str
     parameters: tuple[float, ...]
 
+    @property
+    def centre(self) -> float:
+        return float(np.mean([self.parameters[place] for place in _CENTRE[self.shape]]))
+
 
 @dataclass(frozen=True)
 class Rule:
@@ -62,6 +66,16 @@ class Rule:
         return linear_equation(self.constant, self.slopes.items(), digits)
 
 
+def grade(term: FuzzyTerm, x: Array) -> Array:
+    """The term's membership function."""
+    if term.shape == "gaussian":
+        return np.exp(-(((x - term.parameters[0]) / term.parameters[1]) ** 2) / 2)
+    if term.shape == "bell":
+        width, slope, centre = term.parameters
+        return 1 / (1 + np.abs((x - centre) / width) ** (2 * slope))
+    return np.interp(x, term.parameters, [0, *[1] * (len(term.parameters) - 2), 0])
+
+
 def fuzzy_terms(member: Member) -> list[FuzzyTerm]:
     """The terms, named by the order of their centres on each column."""
     system, terms = cast(Sugeno, member.regressor), []
@@ -84,25 +98,16 @@ def read_rules(member: Member, support: tuple[float, ...]) -> list[Rule]:
     """Best supported first, and the ELSE rule last."""
     system, terms, rules = cast(Sugeno, member.regressor), fuzzy_terms(member), []
     coefficients = system.consequents @ to_user_units(member.scaler).T
-    for premises, (constant, *slopes), rows in zip(
-        [*system.table, []], coefficients.tolist(), support, strict=True
-    ):
+    for premises, (constant, *slopes), rows in zip([*system.table, []], coefficients.tolist(), support, strict=True):
         by_label = dict(zip(member.structure.labels, slopes, strict=True))
-        rules.append(
-            Rule(tuple(terms[m] for m in premises), constant + member.scaler.mean[-1], by_label, rows)
-        )
+        rules.append(Rule(tuple(terms[m] for m in premises), constant + member.scaler.mean[-1], by_label, rows))
     return [*sorted(rules[:-1], key=lambda rule: -rule.support), rules[-1]]
 
 
 def write_rules(rules: list[Rule], response: str, form: str, digits: int, most: int | None = None) -> str:
     """The terms, the rules and how to evaluate them. `most` leaves out the least supported rules."""
-    terms = sorted(
-        {t for rule in rules for t in rule.premises},
-        key=lambda t: (t.column, t.parameters[_CENTRE[t.shape][0]]),
-    )
-    defined = [
-        (t.column, t.name, f"{t.shape}({', '.join(f'{p:.{digits}g}' for p in t.parameters)})") for t in terms
-    ]
+    terms = sorted({t for rule in rules for t in rule.premises}, key=lambda t: (t.column, t.centre))
+    defined = [(t.column, t.name, f"{t.shape}({', '.join(f'{p:.{digits}g}' for p in t.parameters)})") for t in terms]
     *ranked, otherwise = rules
     listed = [
         (
@@ -129,7 +134,7 @@ def _as_text(terms: list[tuple[str, ...]], rules: list[tuple[str, ...]], note: s
     lines = ["Terms", *(f"  {column} is {name}: {function}" for column, name, function in terms), "", "Rules"]
     for number, condition, conclusion, support in rules:
         lines += [f"{number:>4} {condition}", f"     {conclusion}   [support {support}]"]
-    return "\n".join([*lines, "", fill(note, 100)])
+    return "\n".join([*lines, "", text.wrap(note)])
 
 
 def _as_markdown(terms: list[tuple[str, ...]], rules: list[tuple[str, ...]], note: str) -> str:
@@ -137,10 +142,7 @@ def _as_markdown(terms: list[tuple[str, ...]], rules: list[tuple[str, ...]], not
         rows = [header, ("---",) * len(header), *body]
         return "\n".join("| " + " | ".join(map(text.markdown, row)) + " |" for row in rows)
 
-    tables = (
-        table(("Column", "Term", "Grade"), terms),
-        table(("Rule", "Premise", "Consequent", "Support"), rules),
-    )
+    tables = (table(("Column", "Term", "Grade"), terms), table(("Rule", "Premise", "Consequent", "Support"), rules))
     return "\n\n".join([*tables, text.markdown(note)]) + "\n"
 
 

@@ -27,17 +27,12 @@ def _grade(shape: int, theta: Array, p: int, x: float) -> float:
     if shape == BELL:
         return 1.0 / (1.0 + np.exp(theta[p + 1] * np.log(((x - theta[p + 2]) / theta[p]) ** 2)))
     top = p + 1 + (shape == TRAPEZOIDAL)
-    rising, falling = (
-        (x - theta[p]) / (theta[p + 1] - theta[p]),
-        (theta[top + 1] - x) / (theta[top + 1] - theta[top]),
-    )
+    rising, falling = ((x - theta[p]) / (theta[p + 1] - theta[p]), (theta[top + 1] - x) / (theta[top + 1] - theta[top]))
     return max(0.0, min(rising, 1.0, falling))
 
 
 @inline
-def _pass_back(
-    shape: int, theta: Array, p: int, x: float, grade: float, pull: float, gradient: Array
-) -> float:
+def _pass_back(shape: int, theta: Array, p: int, x: float, grade: float, pull: float, gradient: Array) -> float:
     """Add pull * d log(grade) / d parameters to `gradient`; return pull * d log(grade) / dx."""
     if grade <= 0.0 or grade >= 1.0:
         return 0.0
@@ -118,7 +113,8 @@ def _sugeno_row(theta: Array, meta: Array, x: Array, work: Array, differentiate:
     fires, otherwise = _fire(theta, meta, x, grades, strengths), size - k - 1
     value = _combine(theta, meta, x, strengths, outputs) if fires else _conclude(theta, otherwise, x, k)
     if differentiate:
-        work[: size + k] = 0.0
+        for p in range(size + k):
+            work[p] = 0.0
         for r in range(rules + 1):
             weight, start = strengths[r] if r < rules else 1.0 - fires, terms * meta[5] + r * (k + 1)
             work[start + k] = weight
@@ -129,9 +125,7 @@ def _sugeno_row(theta: Array, meta: Array, x: Array, work: Array, differentiate:
             _pulls(meta, strengths, outputs, value, pulls)
             for m in range(terms):
                 column = meta[HEAD + m]
-                work[size + column] += _pass_back(
-                    meta[4], theta, m * meta[5], x[column], grades[m], pulls[m], work
-                )
+                work[size + column] += _pass_back(meta[4], theta, m * meta[5], x[column], grades[m], pulls[m], work)
     return value
 
 
@@ -161,9 +155,7 @@ def backward_pass(
         errors[i] = y[i] - value
         _pulls(meta, firing, outputs, value, pulls)
         for m in range(terms):
-            _pass_back(
-                meta[4], theta, m * meta[5], x[meta[HEAD + m]], grades[i, m], errors[i] * pulls[m], downhill
-            )
+            _pass_back(meta[4], theta, m * meta[5], x[meta[HEAD + m]], grades[i, m], errors[i] * pulls[m], downhill)
     return errors, downhill
 
 

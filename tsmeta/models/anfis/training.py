@@ -56,15 +56,11 @@ class Candidate:
 
 def _learn(rows: Rows, layout: Layout, settings: Settings) -> Iterator[Epoch]:
     X = rows.X
-    system = partition(
-        X, layout, settings.membership, settings.placement, np.random.default_rng(settings.seed)
-    )
+    system = partition(X, layout, settings.membership, settings.placement, np.random.default_rng(settings.seed))
     return hybrid_learning(system, X, rows.y, settings.shrinkage, settings.step)
 
 
-def judge(
-    rows: Rows, layout: Layout, folds: list[tuple[Array, Array]], settings: Settings, most: int
-) -> Candidate:
+def judge(rows: Rows, layout: Layout, folds: list[tuple[Array, Array]], settings: Settings, most: int) -> Candidate:
     """Train on every fold side by side, until the pooled held-out error stops falling."""
     learners = [_learn(rows.on(thin(kept, MOST_JUDGED, 2_000)), layout, settings) for kept, _ in folds]
     held = [rows.on(thin(spans, MOST_JUDGED, 2_000)).cut(1) for _, spans in folds]

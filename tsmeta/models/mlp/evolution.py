@@ -55,9 +55,7 @@ def evolve(
     check_count("random_state", random_state, 0)
     template = LaggedMLP() if model is None else model
     if not isinstance(template, LaggedMLP) or template.structure is not None:
-        raise TsmetaError(
-            "evolve needs a LaggedMLP without a structure, since the structure is what it searches."
-        )
+        raise TsmetaError("evolve needs a LaggedMLP without a structure, since the structure is what it searches.")
     request: Request = template._request(runs)
     if validation is None:
         runs, validation = map(runs.take, hold_out(runs.spans(), runs.groups(), random_state))
@@ -85,19 +83,16 @@ def evolve(
         genome = offspring()
         if genome in fitness:
             continue
-        terms = [
-            *request.named(),
-            *request.static,
-            *(lag for lag, used in zip(lags, genome[0], strict=True) if used),
-        ]
+        terms = [*request.named(), *request.static, *(lag for lag, used in zip(lags, genome[0], strict=True) if used)]
         network = clone(template).set_params(
-            structure=empty.with_terms(terms), hidden=genome[1], output_lags=None, input_lags=None,
+            structure=empty.with_terms(terms),
+            hidden=genome[1],
+            output_lags=None,
+            input_lags=None,
             random_state=random_state if template.random_state is None else template.random_state,
-        )  # fmt: skip
-        network.fit(runs, validation)
-        path = (network.simulate if network.objective == "free_run" else network.predict)(
-            validation, warmup=warmup
         )
+        network.fit(runs, validation)
+        path = (network.simulate if network.objective == "free_run" else network.predict)(validation, warmup=warmup)
         error = rmse((validation.y - path.to_numpy())[scored])
         fitness[genome] = error * (1 + SIZE_PRICE * (len(terms) + genome[1]))
         best = network if best is None or fitness[genome] <= min(fitness.values()) else best
@@ -105,6 +100,4 @@ def evolve(
         if len(fitness) == evaluations:
             break
     assert best is not None
-    return Evolution(
-        best, pd.DataFrame(history, columns=["evaluation", "terms", "hidden", "validation_rmse"])
-    )
+    return Evolution(best, pd.DataFrame(history, columns=["evaluation", "terms", "hidden", "validation_rmse"]))

@@ -12,8 +12,7 @@ from tsmeta.models.member import Member, vote
 from tsmeta.models.mlp.network import Network
 from tsmeta.models.mlp.training import MOST_AUTOMATIC_PARAMETERS, Plan, Workshop
 from tsmeta.models.rollout import roll
-from tsmeta.models.rows import Rows
-from tsmeta.models.stopping import error_of, rmse, segment_lengths
+from tsmeta.models.stopping import SEGMENT, Judge, free_run_stages
 from tsmeta.structure.terms import Structure
 from tsmeta.support.arrays import Array
 
@@ -36,49 +35,28 @@ class Trained:
         return cast(Network, self.member.regressor)
 
 
-class _Judge:
-    """The geometric mean of the held-out RMSE over short segments and over whole runs.
-
-    Errors that add up along a run make a few whole runs a noisy judge; segments steady it.
-    """
-
-    def __init__(self, rows: Rows) -> None:
-        self.parts = [rows.cut(length) for length in segment_lengths(rows)]
-
-    def errors(self, network: Network) -> list[float]:
-        return [error_of(network, part) for part in self.parts]
-
-
 def train(
     shop: Workshop, plan: Plan, kept: Array, held: Array, steps: Sequence[int], start: Network | None = None
 ) -> Trained:
-    """One step ahead, then ever longer segments. `steps` bounds the first, the second and each later stage."""
+    """One step ahead, then free runs. `steps` bounds the first stage, that on short segments, and each other."""
     rows = shop.rows(plan, kept)
-    judge, network = _Judge(rows.on(held)), start or shop.start(plan, rows)
-    lengths = segment_lengths(rows)
-    stages = [
-        (1, steps[0]),
-        *((length, steps[1 + (place > 0 or len(lengths) == 1)]) for place, length in enumerate(lengths)),
-    ]
-    best, curve = (np.inf, network), []
-    for length, most in [(0, 0), *(stage for stage in stages if stage[1])]:
-        descent = (
-            islice(shop.descend(plan, network, rows.cut(length)), shop.steps(most)) if most else [network]
-        )
-        bar, waited, stage_best = np.inf, 0, (np.inf, network)
-        for network in descent:
-            errors = judge.errors(network)
-            shop.spent += (
-                1e-6 * len(errors) * count_rows(held) * (0.08 + 0.012 * plan.hidden + 2e-4 * plan.size)
-            )
-            score = float(np.prod(errors) ** (1 / len(errors)))
-            curve.append(errors[-1])
-            stage_best = (score, network) if score <= stage_best[0] else stage_best
-            bar, waited = (score, 0) if score < 0.995 * bar else (bar, waited + 1)
-            if waited >= shop.patience and length > 1:
+    judge, network = Judge(rows.on(held), shop.is_walk), start or shop.start(plan, rows)
+    stages = free_run_stages(rows)
+    bounds = [steps[1] if stage.ages.max() < SEGMENT < rows.ages.max() else steps[2] for stage in stages]
+    (least, error), best = judge(network), network
+    curve = [error]
+    for stage, most in zip([rows.cut(1), *stages], [steps[0], *bounds], strict=True):
+        recent, waited, handicap = np.inf, 0, judge.handicap(stage)
+        for network in islice(shop.descend(plan, network, stage), most and shop.steps(most)):  # noqa: B020
+            score, error = judge(network)
+            shop.spent += 1e-6 * len(judge.rows) * (0.1 + 0.01 * plan.hidden + 8e-4 * plan.size)
+            curve.append(error)
+            score *= handicap
+            best, least = (network, score) if score <= least else (best, least)
+            recent, waited = (score, 0) if score < 0.995 * recent else (recent, waited + 1)
+            if waited >= shop.patience and stage.ages.any():
                 break
-        best = stage_best if stage_best[0] <= best[0] else best
-    return Trained(plan, Member.of(rows, best[1]), best[0], tuple(curve))
+    return Trained(plan, Member.of(rows, best), least, tuple(curve))
 
 
 def search(shop: Workshop, structures: Sequence[Structure], kept: Array, held: Array) -> list[Trained]:
@@ -92,7 +70,8 @@ def search(shop: Workshop, structures: Sequence[Structure], kept: Array, held: A
         if misses >= 4 or plan.size > MOST_AUTOMATIC_PARAMETERS or shop.spent > 0.35 * shop.budget:
             break
         rival = train(shop, plan, *some, steps)
-        is_better = rival.score < leader.score * (CLEAR_GAIN if plan.size > leader.plan.size else 1)
+        bar = CLEAR_GAIN if plan.size > leader.plan.size else 1
+        is_better = rival.score < leader.score * (bar if structure.transform == structures[0].transform else 0.8)
         leader, misses = (rival, 0) if is_better else (leader, misses + 1)
     for hidden, decay in ((12, None), (None, 0.003), (None, 3.0), (24, None)):
         plan = shop.plan(leader.plan.structure, hidden or leader.plan.hidden, decay or leader.plan.decay)
@@ -103,9 +82,7 @@ def search(shop: Workshop, structures: Sequence[Structure], kept: Array, held: A
     return _choose(shop, _finish(shop, leader, kept, held, some), held)
 
 
-def _finish(
-    shop: Workshop, leader: Trained, kept: Array, held: Array, some: tuple[Array, Array]
-) -> list[Trained]:
+def _finish(shop: Workshop, leader: Trained, kept: Array, held: Array, some: tuple[Array, Array]) -> list[Trained]:
     """Restarts of the winning plan. Most steps are taken on part of the rows, where they are cheap."""
     plan, finished = leader.plan, []
     while len(finished) < (shop.settings.restarts or MOST_VOTERS):
@@ -114,9 +91,7 @@ def _finish(
         if count_rows(kept) > 1.5 * count_rows(some[0]):
             cheap = int(np.clip(0.2 * left / shop.step_cost(plan, count_rows(some[0])), 10, 120))
             start = train(shop, plan, *some, (0, 0, cheap) if start else (15, 40, cheap), start).network
-        full = int(
-            np.clip(0.4 * (left - shop.spent + before) / shop.step_cost(plan, count_rows(kept)), 5, 60)
-        )
+        full = int(np.clip(0.4 * (left - shop.spent + before) / shop.step_cost(plan, count_rows(kept)), 5, 60))
         finished.append(train(shop, plan, kept, held, (0, 0, full) if start else (20, full, full), start))
         if not shop.settings.restarts and 2 * shop.spent - before > shop.budget:
             break
@@ -125,10 +100,7 @@ def _finish(
 
 def _choose(shop: Workshop, ranked: list[Trained], held: Array) -> list[Trained]:
     """As many of the best as vote best together."""
-    rows = shop.rows(ranked[0].plan, held)
-    scores = np.ones(len(ranked))
-    with np.errstate(all="ignore"):
-        for part in _Judge(rows).parts:
-            paths = [roll(trained.member.regressor, part) for trained in ranked]
-            scores *= [rmse(part.errors(vote(paths[: place + 1]))) for place in range(len(paths))]
+    judge = Judge(shop.rows(ranked[0].plan, held), shop.is_walk)
+    paths = [roll(trained.network, judge.rows) for trained in ranked]
+    scores = np.array([judge.of_path(vote(paths[: place + 1]))[0] for place in range(len(paths))])
     return ranked[: len(scores) - int(np.argmax(scores[::-1] <= 1.01 * scores.min()))]

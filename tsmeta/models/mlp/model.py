@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from textwrap import fill
 
 from tsmeta.models.base import Metamodel, StructureLike
 from tsmeta.models.member import Member
@@ -14,6 +13,7 @@ from tsmeta.structure.identification import identify_request
 from tsmeta.structure.request import InputLags, Lags, Request
 from tsmeta.structure.terms import Structure
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check_count
+from tsmeta.support.text import wrap
 
 
 class LaggedMLP(Metamodel):
@@ -36,7 +36,7 @@ class LaggedMLP(Metamodel):
         The number of networks to train from random starts.
     budget : float, optional
         Work for the automatic choices, in nominal seconds of one core. It is counted, not timed, so results
-        are reproducible. By default 12 for free runs on 1,000 rows, rising to 150 on 100,000.
+        are reproducible. By default 15 for free runs on 1,000 rows, rising to 137 on 100,000.
 
     Settings that are left out are chosen on validation data. See `Metamodel` for the rest.
 
@@ -72,9 +72,15 @@ class LaggedMLP(Metamodel):
         random_state: int | None = None,
     ) -> None:
         super().__init__(
-            output_lags=output_lags, input_lags=input_lags, max_lag=max_lag, transform=transform,
-            horizon=horizon, objective=objective, structure=structure, random_state=random_state,
-        )  # fmt: skip
+            output_lags=output_lags,
+            input_lags=input_lags,
+            max_lag=max_lag,
+            transform=transform,
+            horizon=horizon,
+            objective=objective,
+            structure=structure,
+            random_state=random_state,
+        )
         self.hidden = hidden
         self.bypass = bypass
         self.algorithm = algorithm
@@ -96,9 +102,10 @@ class LaggedMLP(Metamodel):
     def _fit(self, data: TrainingData, request: Request) -> Sequence[Member]:
         is_free = self.objective == "free_run" and not data.train.is_points
         size = min(max(len(data.train.frame), 500), 100_000) / 1_000
-        budget = self.budget or (12 if is_free else 4) * size**0.55
+        budget = self.budget or (15 if is_free else 2.5) * size**0.48
         settings = Settings(self.hidden, self.decay, self.bypass, self.algorithm, self.epochs, self.restarts)
-        shop, structures = Workshop(data, settings, budget), self._structures(data, request)
+        structures = self._structures(data, request)
+        shop = Workshop(data, settings, budget, is_walk=structures[0].differenced)
         if data.is_few_points and data.validation_spans is None:
             members, self.training_ = one_step.fit_few_points(shop, structures[0])
         elif not is_free:
@@ -109,9 +116,7 @@ class LaggedMLP(Metamodel):
             else:
                 linear = request.exact or identify_request(data.train, request).structure
                 if structures[0].differenced and request.transform is None:
-                    structures.insert(
-                        min(3, len(structures)), request.dense(min(4, request.max_lag), "level")
-                    )
+                    structures.insert(min(3, len(structures)), request.dense(min(4, request.max_lag), "level"))
                 fit = free_run.fit_automatically(shop, structures, linear)
             members, self.training_ = fit.members, fit.report
             if fit.noise is not None:
@@ -134,12 +139,8 @@ class LaggedMLP(Metamodel):
         kinds = Counter((network.hidden, bool(network.meta[2]), str(m.structure)) for m, network in networks)
         lines = [f"The mean of the middle third of {len(networks)} networks:"] if len(networks) > 1 else []
         for (hidden, bypass, structure), count in kinds.most_common(4):
-            what = (
-                f"{f'{count} x ' * (len(networks) > 1)}{hidden} tanh units{' and a linear bypass' * bypass}"
-            )
-            lines.append(
-                fill(f"{what} on {structure}", 100, subsequent_indent="    ", break_on_hyphens=False)
-            )
+            what = f"{f'{count} x ' * (len(networks) > 1)}{hidden} tanh units{' and a linear bypass' * bypass}"
+            lines.append(wrap(f"{what} on {structure}", "    "))
         if len(kinds) > 4:
             lines.append(f"and {len(kinds) - 4} other kind(s).")
         if len(networks) < len(self.members_):

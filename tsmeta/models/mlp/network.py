@@ -53,14 +53,7 @@ class Network(Kernel):
 
     @classmethod
     def start(
-        cls,
-        X: Array,
-        y: Array,
-        hidden: int,
-        rng: np.random.Generator,
-        *,
-        bypass: bool = True,
-        spread: float = 0.5,
+        cls, X: Array, y: Array, hidden: int, rng: np.random.Generator, *, bypass: bool = True, spread: float = 0.5
     ) -> Network:
         """Random hidden weights, and output weights by linear regression (Man-Chung et al. 2000)."""
         weights = rng.normal(size=(X.shape[1], hidden))

@@ -36,28 +36,21 @@ def fit_one_step(shop: Workshop, structures: Sequence[Structure]) -> tuple[list[
             if misses == 3 or wider.size > MOST_AUTOMATIC_PARAMETERS or shop.spent > 0.4 * shop.budget:
                 break
             found = _train(shop, wider, *some, steps).error
-            plan, error, misses = (
-                (wider, found, 0) if found < CLEAR_GAIN * error else (plan, error, misses + 1)
-            )
+            plan, error, misses = (wider, found, 0) if found < CLEAR_GAIN * error else (plan, error, misses + 1)
         for hidden in (3, 16, 32) if shop.settings.hidden is None else ():
             other = replace(plan, hidden=hidden)
             too_large = (
-                other.size > min(MOST_AUTOMATIC_PARAMETERS, count_rows(kept) / 2)
-                or shop.spent > 0.6 * shop.budget
+                other.size > min(MOST_AUTOMATIC_PARAMETERS, count_rows(kept) / 2) or shop.spent > 0.6 * shop.budget
             )
             if hidden > 3 and (too_large or plan.hidden < hidden / 2):
                 break
             found = _train(shop, other, *some, steps).error
-            plan, error = (
-                (other, found) if found < (CLEAR_GAIN if hidden > 3 else 1) * error else (plan, error)
-            )
+            plan, error = (other, found) if found < (CLEAR_GAIN if hidden > 3 else 1) * error else (plan, error)
     if shop.data.validation_spans is not None:
         kept = shop.data.train.spans(plan.structure.warmup)
     attempts: list[Stopped[Network]] = []
     while len(attempts) < (shop.settings.restarts or (3 if is_open else 1)):
-        affordable = int(
-            max(shop.budget - shop.spent, 0.3 * shop.budget) / shop.step_cost(plan, count_rows(kept))
-        )
+        affordable = int(max(shop.budget - shop.spent, 0.3 * shop.budget) / shop.step_cost(plan, count_rows(kept)))
         attempts.append(_train(shop, plan, kept, held, int(np.clip(affordable, 30, 400)) if is_open else 200))
         if shop.spent > 0.7 * shop.budget and not shop.settings.restarts:
             break
@@ -68,9 +61,7 @@ def fit_one_step(shop: Workshop, structures: Sequence[Structure]) -> tuple[list[
 def _train(shop: Workshop, plan: Plan, kept: Array, held: Array, steps: int) -> Stopped[Network]:
     rows = shop.rows(plan, kept).cut(1)
     start = shop.start(plan, rows)
-    return stop_early(
-        start, shop.descend(plan, start, rows), rows.on(held).cut(1), shop.steps(steps), shop.patience
-    )
+    return stop_early(start, shop.descend(plan, start, rows), rows.on(held).cut(1), shop.steps(steps), shop.patience)
 
 
 def fit_few_points(shop: Workshop, structure: Structure) -> tuple[list[Member], Report]:

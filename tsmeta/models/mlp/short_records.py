@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import count, islice
 
 import numpy as np
 
 from tsmeta.data.splits import chop, count_rows
 from tsmeta.models.member import Member
+from tsmeta.models.mlp.network import Network
 from tsmeta.models.mlp.training import MOST_AUTOMATIC_PARAMETERS, Plan, Workshop
 from tsmeta.models.rollout import roll
-from tsmeta.models.stopping import SEGMENT, rmse
+from tsmeta.models.rows import Rows
+from tsmeta.models.stopping import SEGMENT, Judge
 from tsmeta.structure.terms import Structure
 from tsmeta.support.arrays import Array, derive_seed
 
@@ -25,7 +28,8 @@ class Trial:
 
     plan: Plan
     fold: int
-    member: Member
+    by_changes: bool
+    network: Network
     held_out_path: Array
     score: float
 
@@ -45,9 +49,7 @@ def search(shop: Workshop, structures: Sequence[Structure], folds: list[tuple[Ar
     def draw() -> Plan:
         for _ in range(50):
             structure = structures[rng.integers(len(structures))]
-            plan = shop.plan(
-                structure, int(rng.choice(HIDDEN)), float(rng.choice(DECAYS)), rng.random() < 0.7
-            )
+            plan = shop.plan(structure, int(rng.choice(HIDDEN)), float(rng.choice(DECAYS)), rng.random() < 0.7)
             if plan.size <= min(MOST_AUTOMATIC_PARAMETERS, max(40, rows / 3)):
                 return plan
         return shop.plan(structures[0], HIDDEN[0])
@@ -55,18 +57,16 @@ def search(shop: Workshop, structures: Sequence[Structure], folds: list[tuple[Ar
     trials: list[Trial] = []
     for number in count():
         fold = number % len(folds)
-        if number and (
-            (fold == 0 and shop.spent > 0.97 * shop.budget) or number >= (shop.settings.restarts or 300)
-        ):
+        if number and ((fold == 0 and shop.spent > 0.88 * shop.budget) or number >= (shop.settings.restarts or 300)):
             break
         plan = draw()
-        if shop.spent > shop.budget / 2 and trials:
+        if shop.spent > 0.45 * shop.budget and trials:
             ranked = _ranked(trials)
             parent = ranked[rng.integers(max(1, len(ranked) // 6))].plan
             changed = rng.choice(["structure", "hidden", "decay", "nothing", "nothing"])
             plan = parent if changed == "nothing" else replace(parent, **{changed: getattr(plan, changed)})
             plan = plan if plan.size <= max(parent.size, rows / 3) else parent
-        trials.append(_train(shop, plan, fold, *folds[fold]))
+        trials.append(_train(shop, plan, fold, *folds[fold], plan.structure.differenced and rng.random() < 0.5))
 
     ranked, per_fold = _ranked(trials), int(np.clip(len(trials) // len(folds) // 4, 1, MOST_PER_FOLD))
     best = [[trial for trial in ranked if trial.fold == fold][:per_fold] for fold in range(len(folds))]
@@ -82,19 +82,30 @@ def _ranked(trials: list[Trial]) -> list[Trial]:
     return sorted(trials, key=lambda trial: trial.score / typical[trial.fold])
 
 
-def _train(shop: Workshop, plan: Plan, fold: int, kept: Array, held: Array) -> Trial:
+def _descend(shop: Workshop, plan: Plan, network: Network, rows: Rows, steps: int, copies: int = 1) -> Network:
+    return reduce(lambda _, moved: moved, islice(shop.descend(plan, network, rows, copies), shop.steps(steps)), network)
+
+
+def _free_run(
+    shop: Workshop, plan: Plan, network: Network, rows: Rows, steps: tuple[int, int], by_changes: bool
+) -> Network:
+    if not by_changes:
+        network = _descend(shop, plan, network, rows.on(overlapping(rows.spans, SEGMENT)), steps[0], copies=2)
+    return _descend(shop, plan, network, replace(rows, by_changes=by_changes), steps[1])
+
+
+def _train(shop: Workshop, plan: Plan, fold: int, kept: Array, held: Array, by_changes: bool) -> Trial:
     rows = shop.rows(plan, kept)
-    network = shop.start(plan, rows)
-    for part, copies, steps in (
-        (rows.cut(1), 1, 10),
-        (rows.on(overlapping(kept, SEGMENT)), 2, 25),
-        (rows, 1, 40),
-    ):
-        for moved in islice(shop.descend(plan, network, part, copies), shop.steps(steps)):
-            network = moved
-    fresh = rows.on(held)
-    with np.errstate(all="ignore"):
-        path = roll(network, fresh)
-        # One short fold is a noisy judge. The training error adds whether the descent found a good minimum.
-        score = rmse(fresh.errors(path)) + 2 * rmse(rows.errors(roll(network, rows)))
-    return Trial(plan, fold, Member.of(rows, network), plan.structure.from_state(path), score)
+    network = _descend(shop, plan, shop.start(plan, rows), rows.cut(1), 10)
+    network = _free_run(shop, plan, network, rows, (25, 40), by_changes)
+    judge = Judge(rows.on(held), shop.is_walk)
+    path = roll(network, judge.rows)
+    # One short fold is a noisy judge. The training error adds whether the descent found a good minimum.
+    score = judge.of_path(path)[0] + 2 * Judge(rows, shop.is_walk)(network)[0]
+    return Trial(plan, fold, by_changes, network, plan.structure.from_state(path), score)
+
+
+def finish(shop: Workshop, trial: Trial, spans: Array) -> Member:
+    """A chosen network, trained a little further on all folds."""
+    rows = shop.rows(trial.plan, spans)
+    return Member.of(rows, _free_run(shop, trial.plan, trial.network, rows, (5, 20), trial.by_changes))

@@ -68,8 +68,9 @@ class Workshop:
     a seed gives the same model on a fast machine and on a busy one.
     """
 
-    def __init__(self, data: TrainingData, settings: Settings, budget: float) -> None:
+    def __init__(self, data: TrainingData, settings: Settings, budget: float, *, is_walk: bool = False) -> None:
         self.data, self.settings, self.budget = data, settings, budget
+        self.is_walk = is_walk  # whether the target behaves like a random walk
         self.spent, self.trained = 0.0, 0
         self._rows: dict[Structure, Rows] = {}
 
@@ -96,16 +97,14 @@ class Workshop:
         rng = np.random.default_rng(derive_seed(self.data.seed, "network", self.trained))
         some = slice(None, None, 1 + len(rows) // MOST_STARTING_ROWS)
         self.spent += 2 * self.step_cost(plan, min(len(rows), MOST_STARTING_ROWS))
-        return Network.start(
-            rows.matrix[rows.index[some]], rows.y[some], plan.hidden, rng, bypass=plan.bypass
-        )
+        return Network.start(rows.matrix[rows.index[some]], rows.y[some], plan.hidden, rng, bypass=plan.bypass)
 
     def step_cost(self, plan: Plan, rows: int) -> float:
         """Of one step: the rollouts, the Jacobian, the normal equations and their solution."""
         size, fed = plan.size, len(plan.structure.lags(plan.structure.target))
         second_order = self.settings.algorithm == "levenberg_marquardt"
-        per_row = 0.35 + 0.02 * plan.hidden + 2.2e-4 * size * (fed + 8) + 2.5e-5 * size**2 * second_order
-        return 1e-6 * (200 + rows * per_row + 3e-5 * size**3 * second_order)
+        per_row = 0.3 + 0.02 * plan.hidden + 1.5e-4 * size * (fed + 12) + size * (5e-3 + 2.2e-5 * size) * second_order
+        return 1e-6 * (350 + rows * per_row + size**2 * (0.015 + 1e-5 * size) * second_order)
 
     def descend(
         self, plan: Plan, network: Network, rows: Rows, copies: float = 1.0, penalty: Penalty | None = None
@@ -113,9 +112,7 @@ class Workshop:
         """`copies` says how often `rows` holds each training row."""
         weights = np.full(len(network.theta), plan.decay * copies)
         weights[-1] = 0.0
-        method = (
-            levenberg_marquardt if self.settings.algorithm == "levenberg_marquardt" else conjugate_gradient
-        )
+        method = levenberg_marquardt if self.settings.algorithm == "levenberg_marquardt" else conjugate_gradient
         for moved in method(network, rows, penalty or scaled_decay(weights)):
             self.spent += self.step_cost(plan, len(rows))
             yield moved

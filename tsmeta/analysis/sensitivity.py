@@ -1,0 +1,103 @@
+"""Sobol indices: which static inputs matter, alone and in company."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from tsmeta.analysis.scenario import Bounds, Scenario, static_factors
+from tsmeta.data.runs import Runs
+from tsmeta.experiments.design import Factor
+from tsmeta.models.base import Metamodel
+from tsmeta.support.arrays import Array
+from tsmeta.support.errors import TsmetaError, check_count
+
+RESAMPLES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """`table` has a row per input: first_order and total, each with _low and _high for a 95% interval.
+
+    The intervals cover the error of sampling, not that of the metamodel.
+    """
+
+    table: pd.DataFrame
+    output: str
+
+    def __str__(self) -> str:
+        return (
+            f"Sobol indices of {self.output}, with 95% sampling intervals\n{self.table.to_string(float_format='%.3f')}"
+        )
+
+
+def sobol_indices(
+    model: Metamodel,
+    bounds: Bounds | list[Factor] | None = None,
+    *,
+    summary: str = "mean",
+    runs: Runs | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    n: int | None = None,
+    random_state: int = 0,
+) -> Sensitivity:
+    """First-order and total shares of the output's variance, for independent uniform static inputs.
+
+    Parameters
+    ----------
+    bounds : dict or list of Factor, optional
+        {name: (low, high)}; by default every numeric static input over its training range.
+    summary : {"mean", "last", "peak"}
+        What is taken of each free run.
+    runs : Runs, optional
+        Supplies the input series and starting values; summaries are averaged over its runs. By default, one
+        run of the usual length with each series held at its training mean.
+    fixed : dict, optional
+        Values for inputs that are not varied.
+    n : int, optional
+        Base samples, rounded up to a power of two; by default 8,192 for points and 1,024 for series.
+    """
+    check_count("n", n, 16, optional=True)
+    factors = static_factors(model, bounds, fixed or {})
+    scenario = Scenario(model, summary, runs, fixed or {})
+    scenario.warn_outside(factors)
+    count, rng = len(factors), np.random.default_rng(random_state)
+    power = int(np.ceil(np.log2(n or (8_192 if model.domain_.roles.points else 1_024))))
+    a, b = np.hsplit(stats.qmc.Sobol(2 * count, rng=rng).random_base2(power), 2)
+
+    def output(unit: Array) -> Array:
+        columns = {
+            f.name: f.low + (np.floor(u * (f.high - f.low + 1)) if f.integer else u * (f.high - f.low))
+            for f, u in zip(factors, unit.T, strict=True)
+        }
+        return scenario(pd.DataFrame(columns))
+
+    f_a, f_b = output(a), output(b)
+    f_ab = np.array([output(np.where(np.arange(count) == column, b, a)) for column in range(count)])
+    if not (np.isfinite(f_ab).all() and np.isfinite([f_a, f_b]).all()):
+        raise TsmetaError('the model diverges within these bounds. Narrow them, or fit with objective="free_run".')
+    if np.ptp(f_a) <= 1e-12 * np.abs(f_a).max():
+        raise TsmetaError(
+            "the output does not change with these inputs, so there is no variance to share out. If they act through "
+            "the input series, supply real series with runs= (--data)."
+        )
+
+    def indices(rows: Array) -> Array:
+        samples = {"f_A": f_a[None, rows], "f_B": f_b[None, rows], "f_AB": f_ab[:, None, rows]}
+        found = stats.sobol_indices(func=samples, n=len(rows))
+        return np.array([np.ravel(found.first_order), np.ravel(found.total_order)])
+
+    size = len(f_a)
+    estimate = indices(np.arange(size))
+    low, high = np.quantile([indices(rng.integers(size, size=size)) for _ in range(RESAMPLES)], [0.025, 0.975], axis=0)
+    columns = {
+        f"{kind}{suffix}": values[place]
+        for place, kind in enumerate(("first_order", "total"))
+        for suffix, values in (("", estimate), ("_low", low), ("_high", high))
+    }
+    table = pd.DataFrame(columns, index=pd.Index([factor.name for factor in factors], name="input"))
+    target = model.domain_.roles.target
+    return Sensitivity(table, target if model.domain_.roles.points else f"{summary} {target}")

@@ -1,0 +1,59 @@
+"""The command line. Commands import the library inside their bodies, so that --help answers at once."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import tsmeta
+from tsmeta.cli import analysis, comparison, data, experiments, models, preferences
+from tsmeta.support.errors import TsmetaError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+for _command in (
+    comparison.compare, comparison.init, comparison.report, data.inspect, data.identify, data.simulate,
+    models.fit, models.predict, models.sample, models.show, experiments.design, experiments.run,
+    preferences.assess, preferences.merit, analysis.sensitivity, analysis.response, analysis.surface, analysis.optimise,
+):  # fmt: skip
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tsmeta {tsmeta.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Build and compare metamodels of simulations whose inputs and outputs are time series.
+
+    \b
+    Examples:
+      tsmeta compare
+      tsmeta compare runs.csv --target price --input news --run rep --time step
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Errors that the user can mend take a line or two, and exit with 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *rest, **more: print(f"Warning: {message}", file=sys.stderr)
+            app(args=arguments, prog_name="tsmeta")
+    except TsmetaError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("Error: out of memory. Use fewer rows, lags, paths or --jobs.", file=sys.stderr)
+        sys.exit(2)

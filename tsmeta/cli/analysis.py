@@ -1,0 +1,173 @@
+"""The commands sensitivity, response, surface and optimise."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from tsmeta.cli.models import read_for
+from tsmeta.cli.options import (
+    Command,
+    Function,
+    ModelFile,
+    Plot,
+    Reading,
+    Seed,
+    assignments,
+    check_outputs,
+    draw,
+    factors,
+    literal,
+    simulator_from,
+    write_csv,
+)
+from tsmeta.support.errors import TsmetaError
+
+Vary = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=LOW:HIGH[:int]", help="A static input to vary; by default all, as in training."),
+]
+Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold an input here, not at its training mean.")]
+Summary = Annotated[str, Option(help="What to take of a free run: mean, last or peak.")]
+Data = Annotated[str | None, Option(metavar="FILE", help="Runs that supply the input series and starting values.")]
+Table = Annotated[Path | None, Option(help="Also write the numbers as CSV.")]
+
+
+def _question(
+    model_file: Path, vary: list[str] | None, fix: list[str] | None, summary: str, data: str | None
+) -> dict[str, Any]:
+    from tsmeta.models.catalogue import load
+
+    model = load(model_file)
+    runs = read_for(model, data, Reading()) if data else None
+    return {
+        "model": model,
+        "bounds": factors("--vary", vary) or None,
+        "fixed": assignments("--fix", fix),
+        "summary": summary,
+        "runs": runs,
+    }
+
+
+def sensitivity(
+    model_file: ModelFile,
+    vary: Vary = None,
+    fix: Fix = None,
+    summary: Summary = "mean",
+    data: Data = None,
+    seed: Seed = 0,
+    out: Table = None,
+    plot: Plot = None,
+) -> None:
+    """Share the output's variance among the static inputs: Sobol indices.
+
+    \b
+    Example:
+      tsmeta sensitivity model.json --summary peak --plot sobol.png
+    """
+    from tsmeta.analysis.sensitivity import sobol_indices
+
+    check_outputs([out], Reading().files(model_file, data), plot)
+    found = sobol_indices(**_question(model_file, vary, fix, summary, data), random_state=seed)
+    print(found)
+    write_csv(found.table.reset_index(), out)
+    draw(plot, found)
+
+
+def response(
+    model_file: ModelFile,
+    input: Annotated[str, Option(help="The input series to move.")],
+    kind: Annotated[str, Option(help="step or impulse.")] = "step",
+    size: Annotated[float, Option(help="How far it moves, in its own units.")] = 1.0,
+    steps: Annotated[int, Option(help="How long to follow the effect.")] = 100,
+    fix: Fix = None,
+    out: Table = None,
+    plot: Plot = None,
+) -> None:
+    """Follow the effect of a step or an impulse in an input series.
+
+    \b
+    Example:
+      tsmeta response model.json --input news --kind impulse --size 0.001 --plot impulse.png
+    """
+    from tsmeta.analysis import responses
+    from tsmeta.models.catalogue import load
+
+    check_outputs([out], [model_file], plot)
+    found = responses.response(
+        load(model_file), input, kind=kind, size=size, steps=steps, fixed=assignments("--fix", fix)
+    )
+    print(found.change.to_frame(f"change in {found.change.name}").to_string(max_rows=24, float_format="%.6g"))
+    write_csv(found.change.rename("change").reset_index(), out)
+    draw(plot, found)
+
+
+def surface(
+    model_file: ModelFile,
+    vary: Vary = None,
+    fix: Fix = None,
+    summary: Summary = "mean",
+    data: Data = None,
+    out: Table = None,
+    plot: Annotated[Path, Option(help="The figure: .png, .pdf or .svg.")] = Path("surface.png"),
+) -> None:
+    """Draw the response surface and its contours over two static inputs.
+
+    \b
+    Example:
+      tsmeta surface model.json --vary u1=70:125 --vary u2=100:175 --plot surface.png
+    """
+    from tsmeta.analysis import responses
+
+    check_outputs([out], Reading().files(model_file, data), plot)
+    found = responses.surface(**_question(model_file, vary, fix, summary, data))
+    write_csv(found.grid.stack().rename(found.output).reset_index(), out)
+    draw(plot, found)
+
+
+def optimise(
+    model_file: ModelFile,
+    command: Command = None,
+    maximise: Annotated[bool, Option("--maximise/--minimise", help="The direction.")] = False,
+    vary: Vary = None,
+    fix: Fix = None,
+    constraint: Annotated[
+        list[str] | None, Option(metavar='"MODEL<=X"', help="A limit on another model; also >=.")
+    ] = None,
+    summary: Summary = "mean",
+    data: Data = None,
+    simulator: Function = None,
+    replications: Annotated[int, Option(help="Simulator runs that confirm the optimum.")] = 20,
+    value: Annotated[Path | None, Option(help="The value function, if the target is a figure of merit.")] = None,
+    seed: Seed = 0,
+) -> None:
+    """Find the best static inputs, and confirm them on the simulator if one is named.
+
+    \b
+    Example:
+      tsmeta optimise lead.json --constraint "utilisation.json>=0.8" --simulator tsmeta:planning_department
+    """
+    from tsmeta.analysis import optimisation
+    from tsmeta.models.catalogue import load
+    from tsmeta.value.function import ValueFunction
+
+    limits = []
+    for item in constraint or ():
+        parts = re.fullmatch(r"(.+?)\s*([<>])=?\s*(\S+)", item)
+        if not parts or not isinstance(level := literal(parts[3]), int | float):
+            raise TsmetaError(f'--constraint takes "MODEL<=NUMBER" or "MODEL>=NUMBER", in quotes, not {item!r}.')
+        limits.append(
+            optimisation.Constraint(load(parts[1]), summary=summary, **{"high" if parts[2] == "<" else "low": level})
+        )
+    print(
+        optimisation.optimise(
+            **_question(model_file, vary, fix, summary, data),
+            maximise=maximise,
+            constraints=limits,
+            simulator=simulator_from(simulator, command),
+            replications=replications,
+            value=ValueFunction.load(value) if value else None,
+            random_state=seed,
+        )
+    )

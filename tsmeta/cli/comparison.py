@@ -1,0 +1,140 @@
+"""The commands compare, init and report."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from tsmeta.cli.options import Inputs, Jobs, MaxLag, Reading, Scheduler, Warmup, grouped, say
+from tsmeta.support.errors import TsmetaError
+from tsmeta.support.files import check_folder, write_atomic
+
+Metrics = Annotated[list[str] | None, Option(help="A column of the main table, such as mae; repeat for more.")]
+Digits = Annotated[int | None, Option(help="Significant digits; by default the intervals decide.")]
+
+
+@grouped
+def compare(
+    source: Annotated[
+        str, Argument(metavar="[FILE | STUDY.toml | BENCHMARK]", help="Left out: all benchmarks.")
+    ] = "all",
+    *,
+    target: Annotated[list[str] | None, Option(help="The output to model; repeat for a table each.")] = None,
+    inputs: Inputs,
+    out: Annotated[Path, Option(help="The folder for the report.")] = Path("results"),
+    seed: Annotated[int | None, Option(min=0, help="The same seed gives the same results.csv.  [default: 0]")] = None,
+    model: Annotated[
+        list[str] | None,
+        Option(
+            help="Repeat for more: adl, anfis, mlp, each also with _free_run; response_surface, splines, rbf, kriging."
+        ),
+    ] = None,
+    test: Annotated[str | None, Option(metavar="FILE", help="Separate test runs.")] = None,
+    split: Annotated[str | None, Option(help="holdout, kfold, rolling or leave_one_out.")] = None,
+    folds: Annotated[int | None, Option(help="For kfold and rolling.  [default: 5]")] = None,
+    group: Annotated[str | None, Option(help="A column whose runs stay on one side of a split.")] = None,
+    repeats: Annotated[int | None, Option(help="Repeat with other seeds and splits.")] = None,
+    warmup: Warmup = None,
+    max_lag: MaxLag = None,
+    metric: Metrics = None,
+    digits: Digits = None,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    reading: Reading,
+) -> None:
+    """Compare metamodels, and write tables, figures and a report.
+
+    The benchmarks are trading, planning_pharma, planning_personal_care and planning_weekly. After a crash or
+    Ctrl-C, the same command goes on where it stopped.
+
+    \b
+    Examples:
+      tsmeta compare
+      tsmeta compare runs.csv --target price --input news --static traders --run rep --time step
+      tsmeta compare study.toml --out results
+    """
+    from dataclasses import replace
+
+    from tsmeta import jobs as work
+    from tsmeta.comparison.benchmarks import BENCHMARKS, GROUPS
+    from tsmeta.comparison.study import Protocol
+    from tsmeta.comparison.study_file import StudyFile, study_name
+    from tsmeta.models.catalogue import DEFAULT_MODELS, make_model
+    from tsmeta.report.result import check_style
+
+    is_benchmark = source in (*BENCHMARKS, *GROUPS) and not target
+    file = StudyFile.read(source) if source.lower().endswith(".toml") else None
+    if (file or is_benchmark) and (target or test or inputs != Inputs() or reading != Reading()):
+        raise TsmetaError("options that name columns need a data file: tsmeta compare runs.csv --target NAME.")
+    if not (file or is_benchmark or target):
+        hint = (
+            f"`tsmeta inspect {source}` lists the columns"
+            if Path(source).exists()
+            else f"benchmarks are {', '.join(BENCHMARKS)}"
+        )
+        raise TsmetaError(f"name the output to model with --target; {hint}.")
+    check_folder(out)
+    check_style(metric, digits)
+    given: dict[str, Any] = {
+        "split": split,
+        "folds": folds,
+        "group": group,
+        "repeats": repeats,
+        "warmup": warmup,
+        "seed": seed,
+    }
+    protocol = replace(file.protocol if file else Protocol(), **{k: v for k, v in given.items() if v is not None})
+    models = file.models if file and not model else {name: make_model(name) for name in model or DEFAULT_MODELS}
+    for each in models.values() if max_lag is not None else ():
+        each.set_params(max_lag=max_lag)
+
+    parallel: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": True}
+    if file:
+        studies, read = file.studies(protocol.seed, out, **parallel), file.inputs
+        metric, digits = metric or file.metrics, digits or file.digits
+    elif is_benchmark:
+        studies, read = work.as_studies(source, "", None, protocol.seed, parallel), []
+    else:
+        runs = [reading.read(source, name, inputs) for name in target or ()]
+        tests = [reading.read(test, each.target, Inputs(list(each.inputs), list(each.static))) for each in runs if test]
+        studies, read = (
+            work.as_studies(runs, study_name(source), tests or None, 0, parallel),
+            reading.files(source, test),
+        )
+    print(work.run_studies(studies, models, protocol, out, parallel, metric, digits, read))
+    say(f"\nWrote {out / 'report.html'}, with results.csv, tables and figures beside it.")
+
+
+def init(path: Annotated[Path, Argument(help="The study file to create.")] = Path("study.toml")) -> None:
+    """Write a commented study file to start from.
+
+    \b
+    Example:
+      tsmeta init study.toml
+    """
+    if path.exists():
+        raise TsmetaError(f"{path} exists already. Give another name: tsmeta init other.toml")
+    if path.suffix != ".toml":
+        raise TsmetaError(f"a study file's name must end in .toml, such as {path.stem}.toml.")
+    write_atomic(path, resources.files("tsmeta.cli").joinpath("starter.toml").read_bytes())
+    say(f"Wrote {path}. Edit it, and run: tsmeta compare {path}")
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder that `tsmeta compare` wrote.")],
+    metric: Metrics = None,
+    digits: Digits = None,
+    out: Annotated[Path | None, Option(help="Write here, and leave DIR as it is.")] = None,
+) -> None:
+    """Restyle a comparison's tables without fitting again.
+
+    \b
+    Example:
+      tsmeta report results --metric mse --metric mae --digits 3
+    """
+    from tsmeta.report.result import Result
+
+    result = Result.read(folder)
+    result.write(out or folder, metrics=metric, digits=digits)
+    print(Result.read(out or folder))

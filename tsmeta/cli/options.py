@@ -1,0 +1,182 @@
+"""Options that several commands share, and the parsing of NAME=VALUE arguments."""
+
+import functools
+import inspect
+import sys
+import tomllib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from tsmeta.support.errors import TsmetaError
+from tsmeta.support.files import check_folder, refuse_overwrite, write_atomic
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tsmeta.data.runs import Runs
+    from tsmeta.data.tables import Dialect
+    from tsmeta.experiments.design import Factor
+
+Source = Annotated[str, Argument(metavar="FILE", help="A table of runs, or a folder or quoted pattern of them.")]
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model file from `tsmeta fit`.")]
+Target = Annotated[str, Option(help="The output to model.")]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
+MaxLag = Annotated[int | None, Option(help="Bound the automatic search for lags.")]
+Warmup = Annotated[int | None, Option(help="Rows at the start of each run that only start the model.")]
+Jobs = Annotated[int, Option(help="Tasks at once; -1 is one per core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Plot = Annotated[Path | None, Option(help="Also draw a figure: .png, .pdf or .svg.")]
+CsvOut = Annotated[Path, Option(help="The CSV file to write.")]
+Function = Annotated[str | None, Option(metavar="FILE.py:FUNCTION", help="The simulator, as a Python function.")]
+Command = Annotated[list[str] | None, Argument(metavar="[-- COMMAND...]", help="The simulator, as a command.")]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Which columns drive the simulation."""
+
+    input: Annotated[list[str] | None, Option(help="An input series; repeat for more.")] = None
+    static: Annotated[list[str] | None, Option(help="An input that is constant in a run; repeat for more.")] = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a file."""
+
+    run: Annotated[str | None, Option(help='The column that names the run; "" for none.')] = None
+    time: Annotated[str | None, Option(help='The time column; "" for none.')] = None
+    design: Annotated[Path | None, Option(help="A table of static inputs, with a row per run.")] = None
+    missing: Annotated[str, Option(help='"split" cuts a run at each gap or empty cell.')] = "refuse"
+    resample: Annotated[str | None, Option(metavar="STEP", help='Interpolate to this time step, or "auto".')] = None
+    sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
+    separator: Annotated[str | None, Option(help='One character, "tab" or "space".')] = None
+    decimal: Annotated[str | None, Option(help='The decimal mark: "." or ",".')] = None
+    encoding: Annotated[str | None, Option(help="Such as cp1250.")] = None
+    day_first: Annotated[bool | None, Option("--day-first/--month-first", help="How to read 01/02/2024.")] = None
+
+    @property
+    def dialect(self) -> "Dialect":
+        from tsmeta.data.tables import Dialect
+
+        return Dialect(self.sheet, self.separator, self.decimal, self.encoding)
+
+    @property
+    def step(self) -> Any:
+        return self.resample and literal(self.resample)
+
+    def read(self, source: str, target: str, inputs: Inputs) -> "Runs":
+        from tsmeta.data.reading import read_runs
+
+        settings = vars(self) | {"resample": self.step}
+        runs = read_runs(source, target=target, inputs=inputs.input or None, static=inputs.static or None, **settings)
+        say(*runs.notes)
+        return runs
+
+    def files(self, *sources: str | Path | None) -> list[Path]:
+        """Every file that reading these would open."""
+        from tsmeta.data.folders import list_files
+
+        return [file for source in (*sources, self.design) if source for file in list_files(source) or [Path(source)]]
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn a command's `Inputs` and `Reading` parameters into one option per field."""
+    parameters = inspect.signature(command).parameters.values()
+    groups = {each.name: each.annotation for each in parameters if each.annotation in (Inputs, Reading)}
+    spread = []
+    for each in parameters:
+        parts = [(f.name, f.default, f.type) for f in fields(each.annotation)] if each.name in groups else []
+        spread += [inspect.Parameter(n, each.KEYWORD_ONLY, default=d, annotation=t) for n, d, t in parts]
+        spread += [] if parts else [each.replace(kind=each.KEYWORD_ONLY)]
+
+    @functools.wraps(command)
+    def wrapper(**given: Any) -> None:
+        built = {name: kind(**{f.name: given.pop(f.name) for f in fields(kind)}) for name, kind in groups.items()}
+        command(**given, **built)
+
+    wrapper.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in spread}
+    return wrapper
+
+
+def say(*lines: str) -> None:
+    """Remarks go to standard error, so that results can be piped."""
+    for line in lines:
+        print(line, file=sys.stderr)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None], plot: Path | None = None) -> None:
+    """Before any work: each output must be writable, and none may be an input."""
+    inputs = list(inputs)
+    if plot is not None:
+        from tsmeta.report.plots import check_figure_path
+
+        check_figure_path(plot)
+    for output in filter(None, [*outputs, plot]):
+        check_folder(output.parent)
+        refuse_overwrite(output, inputs)
+        if output.is_dir():
+            raise TsmetaError(f"{output} is a folder. Give the name of a file.")
+
+
+def write_csv(table: "pd.DataFrame", path: Path | None) -> None:
+    from tsmeta.support.text import to_csv
+
+    if path is not None:
+        write_atomic(path, to_csv(table))
+        say(f"Wrote {len(table):,} rows to {path}.")
+
+
+def draw(path: Path | None, *things: Any) -> None:
+    if path is not None:
+        from tsmeta.report.plots import plot
+
+        plot(*things, path=path)
+        say(f"Wrote {path}.")
+
+
+def literal(text: str) -> Any:
+    """A number, true or false, or a list as in TOML; anything else is text."""
+    try:
+        return tomllib.loads(f"value = {text.lower() if text in ('True', 'False') else text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)
+        except ValueError:
+            return text
+
+
+def assignments(option: str, items: list[str] | None) -> dict[str, Any]:
+    """From NAME=VALUE arguments."""
+    for item in items or ():
+        if "=" not in item:
+            raise TsmetaError(f"{option} takes NAME=VALUE, not {item!r}.")
+    return {name.strip(): literal(value.strip()) for name, _, value in (item.partition("=") for item in items or ())}
+
+
+def factors(option: str, items: list[str] | None, *, series: bool = False) -> list["Factor"]:
+    """From NAME=LOW:HIGH, with :int for whole numbers; a series has its largest lag after the bounds."""
+    from tsmeta.experiments.design import Factor
+
+    found = []
+    for item in items or ():
+        name, _, rest = item.rpartition("=")
+        numbers = [literal(part) for part in rest.removesuffix(":int").split(":")]
+        if not name or len(numbers) != 2 + series or not all(isinstance(number, int | float) for number in numbers):
+            form = "NAME=LOW:HIGH:LAGS" if series else "NAME=LOW:HIGH or NAME=LOW:HIGH:int"
+            raise TsmetaError(f"{option} takes {form}, not {item!r}.")
+        found.append(Factor(name, numbers[0], numbers[1], rest.endswith(":int"), numbers[2] if series else None))
+    return found
+
+
+def simulator_from(function: str | None, command: list[str] | None) -> Any:
+    """The simulator that --simulator or a trailing command names, or None."""
+    from tsmeta.experiments.simulator import find_function
+
+    if function and command:
+        raise TsmetaError("give either --simulator or a command after --, not both.")
+    return find_function(function, Path()) if function else command or None

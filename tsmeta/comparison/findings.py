@@ -1,0 +1,150 @@
+"""Gathering the scores of all studies into tables, and the manifest of how they were made."""
+
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import pandas as pd
+
+import tsmeta
+from tsmeta.comparison import significance
+from tsmeta.comparison.preparation import Prepared, seeded
+from tsmeta.comparison.scoring import Scorer
+from tsmeta.comparison.study import Protocol
+from tsmeta.models.base import Metamodel
+from tsmeta.models.storage import plain_setting
+
+_PACKAGES = ("numpy", "scipy", "pandas", "numba", "scikit-learn", "statsmodels", "scikit-fuzzy", "simpy")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    """All that a comparison found. `tsmeta.Result` documents the tables."""
+
+    table: pd.DataFrame
+    summary: pd.DataFrame
+    significance: pd.DataFrame
+    ranks: pd.DataFrame
+    horizon: pd.DataFrame
+    timings: pd.DataFrame
+    predictions: pd.DataFrame
+    manifest: dict[str, Any]
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Of everything that a number can depend on."""
+    installed = {name: metadata.version(name) for name in _PACKAGES}
+    return {"tsmeta": tsmeta.__version__, "python": platform.python_version(), **installed}
+
+
+def gather(prepared: list[Prepared], models: Mapping[str, Metamodel], protocol: Protocol) -> Findings:
+    parts: dict[str, list[pd.DataFrame]] = {}
+    records = []
+    for each in prepared:
+        study, scorer = each.study, Scorer(each.study, protocol, each.repeats, each.warmup, each.horizons)
+        results = scorer.results()
+        tests = pd.concat([scorer.significance(mode).assign(mode=mode) for mode in scorer.modes])
+        timings = [
+            (name, number, fold, task, seconds)
+            for number, repeat in enumerate(each.repeats, 1)
+            for name in models
+            for fold, cell in enumerate(repeat.cells[name], 1)
+            for task, seconds in cell.seconds.items()
+        ]
+        tables = {
+            "table": results,
+            "summary": _summarise(results, scorer, tests),
+            "significance": tests[["mode", *tests.columns[:-1]]],
+            "horizon": scorer.horizon(),
+            "timings": pd.DataFrame(timings, columns=["model", "repeat", "fold", "task", "seconds"]),
+            "predictions": scorer.predictions(),
+        }
+        for key, table in tables.items():
+            table = table.assign(study=study.name, target=study.runs.target)
+            parts.setdefault(key, []).append(table[["study", "target", *table.columns[:-2]]])
+        records.append(
+            {
+                "study": study.name,
+                "target": study.runs.target,
+                "unit": study.unit,
+                "inputs": list(study.runs.inputs),
+                "static": list(study.runs.static),
+                "description": study.description,
+                "split": each.note,
+                "warmup": each.warmup,
+                "assumed": list(study.runs.notes),
+                "sha256": {
+                    key: runs.fingerprint() for key, runs in (("data", study.runs), ("test", study.test)) if runs
+                },
+                "fitted": {name: each.repeats[0].cells[name][0].summary for name in models},
+            }
+        )
+    joined = {
+        key: pd.concat([t for t in tables if len(t)] or tables, ignore_index=True) for key, tables in parts.items()
+    }
+    joined["table"] = joined["table"][
+        ["study", "model", "split", "mode", "metric", "value", "repeat", "target", "status"]
+    ]
+    manifest = {
+        "versions": versions(),
+        "protocol": plain_setting(asdict(protocol)),
+        "models": {name: _settings(model, protocol) for name, model in models.items()},
+        "studies": records,
+    }
+    return Findings(ranks=_ranks(joined["summary"]), manifest=manifest, **joined)
+
+
+def _settings(model: Metamodel, protocol: Protocol) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        value = plain_setting(value)
+        return value if isinstance(value, str | int | float | list | dict | None) else repr(value)
+
+    copies = [seeded(model, protocol, repeat) for repeat in range(1, protocol.repeats + 1)]
+    settings = {key: plain(value) for key, value in copies[0].get_params(deep=False).items()}
+    return {"class": type(model).__name__, "settings": settings, "seeds": [plain(each.random_state) for each in copies]}
+
+
+def _summarise(results: pd.DataFrame, scorer: Scorer, tests: pd.DataFrame) -> pd.DataFrame:
+    """Means over repeats. If one repeat failed or diverged there is no mean: the rest would flatter."""
+    count, rows = len(scorer.repeats), []
+    for (model, split, mode), scores in results.groupby(["model", "split", "mode"], sort=False):
+        widths = scorer.half_widths(model, mode) if split == "test" else {}
+        broken = scores[(scores["metric"] == "mse") & (scores["status"] != "ok")]["status"]
+        trouble = None
+        if len(broken):
+            word, colon, cause = broken.iloc[0].partition(":")
+            trouble = word + (f" in {len(broken)} of {count} repeats" if len(broken) < count else "") + colon + cause
+        for metric, values in scores.groupby("metric", sort=False)["value"]:
+            mean = values.mean(skipna=False) if len(values) == count and not trouble else float("nan")
+            status = trouble or ("ok" if mean == mean else "undefined")
+            rows.append((model, split, mode, metric, mean, widths.get(metric, float("nan")), status))
+    summary = pd.DataFrame(rows, columns=["model", "split", "mode", "metric", "mean", "half_width", "status"])
+    summary["verdict"] = ""
+    for mode, errors in summary.query("split == 'test' and metric == 'mse' and status == 'ok'").groupby("mode"):
+        best = errors.loc[errors["mean"].idxmin(), "model"]
+        pairs = tests[(tests["mode"] == mode) & ((tests["model"] == best) | (tests["against"] == best))]
+        verdicts = {best: "best"}
+        for first, second, p in zip(pairs["model"], pairs["against"], pairs["p_holm"], strict=True):
+            verdicts[second if first == best else first] = (
+                "unknown" if p != p else "worse" if p < significance.ALPHA else "tied"
+            )
+        rows_of_mode = (summary["split"] == "test") & (summary["mode"] == mode)
+        summary.loc[rows_of_mode, "verdict"] = summary.loc[rows_of_mode, "model"].map(verdicts).fillna("")
+    return summary
+
+
+def _ranks(summary: pd.DataFrame) -> pd.DataFrame:
+    """Points count for both ways of predicting."""
+    errors, tables = summary.query("split == 'test' and metric == 'mse'"), []
+    for mode in [mode for mode in ("one_step", "free_run") if mode in set(errors["mode"])] or ["static"]:
+        chosen = errors[errors["mode"].isin([mode, "static"]) & (errors["status"] != "not applicable")]
+        wide = chosen.pivot(index=["study", "target"], columns="model", values="mean")
+        if len(wide) > 1:
+            table = significance.friedman(wide[list(chosen["model"].unique())])
+            tables.append(table.assign(mode=mode)[["mode", *table.columns]])
+    columns = ["mode", "model", "mean_rank", "studies", "statistic", "p_value"]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)

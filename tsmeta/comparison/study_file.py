@@ -1,0 +1,249 @@
+"""Study files: TOML that names the data, the models and the protocol. All is checked before anything runs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import field_validator
+
+from tsmeta.comparison.benchmarks import BENCHMARKS, GROUPS, built_in
+from tsmeta.comparison.metrics import METRICS
+from tsmeta.comparison.study import Protocol, Study
+from tsmeta.data.reading import read_runs
+from tsmeta.data.runs import Runs
+from tsmeta.experiments.design import Design, Factor, latin_hypercube
+from tsmeta.experiments.farm import run_design
+from tsmeta.experiments.simulator import find_function
+from tsmeta.models.base import Metamodel
+from tsmeta.models.catalogue import DEFAULT_MODELS, make_model
+from tsmeta.support.errors import TsmetaError, check_choice, check_count
+from tsmeta.support.files import PathLike
+from tsmeta.support.schema import Section, read_checked
+from tsmeta.value.function import ValueFunction
+
+FORMAT = 1
+_READING = (
+    "inputs",
+    "static",
+    "run",
+    "time",
+    "missing",
+    "resample",
+    "sheet",
+    "separator",
+    "decimal",
+    "encoding",
+    "day_first",
+)
+_RUNNING = (
+    "inputs",
+    "design",
+    "factors",
+    "scenarios",
+    "criterion",
+    "replications",
+    "steps",
+    "fixed",
+    "timeout",
+    "store",
+)
+_ALLOWED = {
+    "benchmark": (),
+    "file": ("name", "unit", "target", "value", "scenario", "test", "design", *_READING),
+    "simulator": ("name", "unit", "target", "value", *_RUNNING),
+    "command": ("name", "unit", "target", "value", *_RUNNING),
+}
+
+
+class _Factor(Section):
+    low: float
+    high: float
+    integer: bool = False
+    lags: int | None = None
+
+
+class _Data(Section):
+    benchmark: str | None = None
+    file: str | None = None
+    simulator: str | None = None
+    command: list[str] | None = None
+    name: str | None = None
+    unit: str = ""
+    target: list[str] = []
+    value: str | None = None
+    scenario: str | None = None
+    inputs: list[str] | None = None
+    static: list[str] | None = None
+    run: str | None = None
+    time: str | None = None
+    test: str | None = None
+    design: str | None = None
+    missing: str = "refuse"
+    resample: float | str | None = None
+    sheet: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    day_first: bool | None = None
+    factors: dict[str, _Factor] | None = None
+    scenarios: int = 20
+    criterion: str = "maximin"
+    replications: int = 1
+    steps: int | None = None
+    fixed: dict[str, Any] | None = None
+    timeout: float | None = None
+    store: str | None = None
+
+    @field_validator("target", "inputs", "static", mode="before")
+    @classmethod
+    def _one_or_more(cls, names: Any) -> Any:
+        return [names] if isinstance(names, str) else names
+
+
+class _Split(Section):
+    method: str = "auto"
+    folds: int = 5
+    train: float = 0.7
+    warmup: int | None = None
+    group: str | None = None
+
+
+class _File(Section):
+    seed: int = 0
+    repeats: int = 1
+    metrics: list[str] | None = None
+    digits: int | None = None
+    data: list[_Data]
+    split: _Split = _Split()
+    models: dict[str, dict[str, Any]] | None = None
+
+    @field_validator("data", mode="before")
+    @classmethod
+    def _one_or_more(cls, data: Any) -> Any:
+        return [data] if isinstance(data, dict) else data
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _names_alone(cls, models: Any) -> Any:
+        is_names = isinstance(models, list) and all(isinstance(name, str) for name in models)
+        return {name: {} for name in models} if is_names else models
+
+
+@dataclass(frozen=True, eq=False)
+class StudyFile:
+    """A checked study file. Paths in it are relative to its own folder."""
+
+    path: Path
+    sources: list[_Data]
+    models: dict[str, Metamodel]
+    protocol: Protocol
+    metrics: list[str] | None
+    digits: int | None
+
+    @classmethod
+    def read(cls, path: PathLike) -> "StudyFile":
+        file, path, key = read_checked(path, "study file", _File, FORMAT), Path(path), "metrics"
+        try:
+            for metric in file.metrics or ():
+                check_choice("a metric", metric, METRICS)
+            key = "digits"
+            check_count("digits", file.digits, optional=True)
+            key, split = "split, seed or repeats", file.split
+            protocol = Protocol(
+                split.method, split.folds, split.train, file.repeats, split.warmup, split.group, file.seed
+            )
+            models = {}
+            for name, settings in (
+                {name: {} for name in DEFAULT_MODELS} if file.models is None else file.models
+            ).items():
+                key, settings = f"models.{name}", dict(settings)
+                models[name] = make_model(settings.pop("family", name), settings)
+            for number, source in enumerate(file.data, 1):
+                key = f"data[{number}]" if len(file.data) > 1 else "data"
+                _check_source(source)
+            if not (file.data and models):
+                raise TsmetaError("a study needs at least one [data] table and one model.")
+        except TsmetaError as error:
+            hint = (
+                ' For a name of your own, add family = "..." to its table.' if "the model cannot" in str(error) else ""
+            )
+            raise TsmetaError(f"{path}: in {key}: {error}{hint}") from error
+        return cls(path, file.data, models, protocol, file.metrics, file.digits)
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The files that it reads."""
+        named = [getattr(source, key) for source in self.sources for key in ("file", "test", "design", "value")]
+        return [self.path, *(self.path.parent / name for name in named if name)]
+
+    def studies(self, seed: int, out: Path | None, **parallel: Any) -> list[Study]:
+        """Read or simulate the data."""
+        names = [source.benchmark for source in self.sources if source.benchmark]
+        studies = built_in(names, seed, **parallel)
+        for source in [source for source in self.sources if not source.benchmark]:
+            value = ValueFunction.load(self.path.parent / source.value) if source.value else None
+            name = source.name or (study_name(source.file) if source.file else self.path.stem)
+            wanted = [*source.target, *([value.attributes[0].output] if value else [])]
+            runs = None if source.file else self._simulate(source, wanted[0], seed, out, parallel)
+            for place, target in enumerate(wanted):
+                pair = (
+                    [runs.with_target(target)]
+                    if runs
+                    else [self._read(source, f, target) for f in (source.file, source.test) if f]
+                )
+                if value and place == len(source.target):
+                    pair = [value.apply(each, scenario=source.scenario) for each in pair]
+                studies.append(Study(name, pair[0], pair[1] if len(pair) > 1 else None, unit=source.unit))
+        return studies
+
+    def _read(self, source: _Data, file: str, target: str) -> Runs:
+        design = self.path.parent / source.design if source.design else None
+        return read_runs(
+            self.path.parent / file, target=target, design=design, **{k: getattr(source, k) for k in _READING}
+        )
+
+    def _simulate(self, source: _Data, target: str, seed: int, out: Path | None, parallel: dict[str, Any]) -> Runs:
+        folder = self.path.parent
+        if source.design:
+            design = Design.read(folder / source.design)
+        else:
+            factors = [Factor(name, **factor.model_dump()) for name, factor in (source.factors or {}).items()]
+            design = latin_hypercube(factors, source.scenarios, criterion=source.criterion, random_state=seed)
+        return run_design(
+            source.command or find_function(source.simulator or "", folder),
+            design,
+            target=target,
+            inputs=source.inputs,
+            replications=source.replications,
+            steps=source.steps,
+            fixed=source.fixed,
+            seed=seed,
+            store=folder / source.store if source.store else out and out / "runs",
+            timeout=source.timeout,
+            folder=folder,
+            **parallel,
+        )
+
+
+def study_name(source: str) -> str:
+    """A file's stem; for a pattern, its folder's name."""
+    path = Path(source).resolve()
+    return (
+        path.parent.name
+        if not path.exists() and set("*?") & set(path.name)
+        else Path(path.name.removesuffix(".gz")).stem
+    )
+
+
+def _check_source(source: _Data) -> None:
+    kinds = [kind for kind in _ALLOWED if getattr(source, kind)]
+    if len(kinds) != 1:
+        raise TsmetaError("give exactly one of file, benchmark, simulator and command.")
+    for key in sorted(source.model_fields_set - {kinds[0], *_ALLOWED[kinds[0]]}):
+        raise TsmetaError(f"the key {key!r} has no effect with {kinds[0]}. Remove it.")
+    if source.benchmark:
+        check_choice("benchmark", source.benchmark, [*BENCHMARKS, *GROUPS])
+    elif not (source.target or source.value):
+        raise TsmetaError("the key 'target' is missing. Name the output to model.")
+    elif not source.file and bool(source.design) == bool(source.factors):
+        raise TsmetaError("a simulator needs either [data.factors] or design, the path of a design table.")

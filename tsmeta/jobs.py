@@ -1,0 +1,141 @@
+"""Whole jobs: from runs, benchmarks or a study file to a result."""
+
+import contextlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from tsmeta.comparison.benchmarks import built_in
+from tsmeta.comparison.harness import run_comparison
+from tsmeta.comparison.study import Protocol, Study
+from tsmeta.comparison.study_file import StudyFile
+from tsmeta.data.runs import Runs, require_runs
+from tsmeta.models.base import Metamodel
+from tsmeta.models.catalogue import DEFAULT_MODELS, make_model
+from tsmeta.report.result import Result, check_style
+from tsmeta.support.errors import TsmetaError
+from tsmeta.support.files import PathLike, check_folder, refuse_overwrite
+
+CHECKPOINTS = ".cells"
+Data = Runs | str | Sequence[Runs | str] | Mapping[str, Runs]
+
+
+def compare(
+    runs: Data,
+    models: Mapping[str, Metamodel] | Sequence[str] | None = None,
+    *,
+    name: str = "runs",
+    test: Runs | Sequence[Runs] | None = None,
+    split: str = "auto",
+    folds: int = 5,
+    train: float = 0.7,
+    group: str | None = None,
+    repeats: int = 1,
+    warmup: int | None = None,
+    random_state: int = 0,
+    out: PathLike | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Fit several models on the same splits, and score them on the same rows beside a naive forecast.
+
+    Parameters
+    ----------
+    runs : Runs, or the name of a built-in benchmark
+        "trading", "planning" or "all", say. A list, or a dict by study name, makes several studies.
+    models : dict of Metamodel, or list of names
+        By default adl, anfis, mlp and mlp_free_run. The models themselves are not changed.
+    name : str
+        The study's name in the tables.
+    test : Runs, optional
+        Separate test data; one per study if there are several.
+    split : {"auto", "holdout", "kfold", "rolling", "leave_one_out"}
+        "auto" is a hold-out as in `Runs.split`, and k-fold for under 40 points.
+    group : str, optional
+        A column, such as the scenario, whose runs must stay on one side of every split.
+    repeats : int
+        Each repeat has other seeds and, unless runs are split in time order, other splits.
+    warmup : int, optional
+        Unscored rows at the start of each run; by default as many as any model may look back.
+    out : folder, optional
+        Write the report here. Until then it keeps finished cells, so the same call resumes after a crash.
+    jobs, scheduler
+        Cells at once (-1 for all cores), or the address of a Dask scheduler. Neither changes a number.
+    """
+    protocol = Protocol(split, folds, train, repeats, warmup, group, random_state)
+    parallel: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+    if not isinstance(models, Mapping):
+        models = {
+            each: make_model(each) for each in ([models] if isinstance(models, str) else models or DEFAULT_MODELS)
+        }
+    check_folder(out)
+    return run_studies(as_studies(runs, name, test, random_state, parallel), models, protocol, out, parallel)
+
+
+def run_study(
+    path: PathLike,
+    *,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Result:
+    """Run a study file. `seed` overrides the file's; the other arguments are those of `compare`."""
+    file = StudyFile.read(path)
+    check_folder(out)
+    protocol = file.protocol if seed is None else replace(file.protocol, seed=seed)
+    parallel: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
+    studies = file.studies(protocol.seed, None if out is None else Path(out), **parallel)
+    return run_studies(studies, file.models, protocol, out, parallel, file.metrics, file.digits, file.inputs)
+
+
+def as_studies(
+    data: Data, name: str, test: Runs | Sequence[Runs] | None, seed: int, parallel: dict[str, Any]
+) -> list[Study]:
+    """Built-in benchmarks first, then the user's runs."""
+    items = (
+        list(data.items())
+        if isinstance(data, Mapping)
+        else [(name, each) for each in (data if isinstance(data, list | tuple) else [data])]
+    )
+    own = [(label, each) for label, each in items if not isinstance(each, str)]
+    tests: Sequence[Any] = [None] * len(own) if test is None else test if isinstance(test, list | tuple) else [test]
+    if len(tests) != len(own) or not items:
+        raise TsmetaError("give at least one study, and with test= one test set for each set of your own runs.")
+    for argument, runs in [
+        *(("runs", each) for _, each in own),
+        *(("test", each) for each in tests if each is not None),
+    ]:
+        require_runs(runs, argument)
+    studies = built_in([each for _, each in items if isinstance(each, str)], seed, **parallel)
+    return studies + [Study(str(label), runs, held) for (label, runs), held in zip(own, tests, strict=True)]  # type: ignore[arg-type]
+
+
+def run_studies(
+    studies: Sequence[Study],
+    models: Mapping[str, Metamodel],
+    protocol: Protocol,
+    out: PathLike | None,
+    parallel: dict[str, Any],
+    metrics: Sequence[str] | None = None,
+    digits: int | None = None,
+    inputs: Iterable[PathLike] = (),
+) -> Result:
+    """Compare, write, and only then drop the checkpoints."""
+    check_style(metrics, digits)
+    inputs, checkpoint = list(inputs), None if out is None else Path(out) / CHECKPOINTS
+    for name in ("results.csv", "summary.csv", "predictions.csv", "results.xlsx") if out is not None else ():
+        refuse_overwrite(Path(out or "") / name, inputs)
+    found = run_comparison(studies, models, protocol, checkpoint=checkpoint, **parallel)
+    found.manifest["style"] = {"metrics": metrics and list(metrics), "digits": digits}
+    result = Result(**vars(found))
+    if out is not None and checkpoint is not None:
+        result.write(out, protect=inputs)
+        for file in (*checkpoint.glob("*.npz"), *checkpoint.glob(".*.tmp")):
+            file.unlink()
+        with contextlib.suppress(OSError):
+            checkpoint.rmdir()
+    return result

@@ -1,0 +1,104 @@
+"""The figures of one study of a comparison."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from tsmeta.comparison.findings import Findings
+from tsmeta.report.style import GREY, colours, legend, panels
+from tsmeta.report.tables import mode_title, of_study
+
+MOST_DOTS = 1_200
+CAPTIONS = {
+    "scatter": "Metamodel against simulation on the test data. A perfect model lies on the diagonal.",
+    "series": "The first test run, with each model's free run and the start of its one-step predictions.",
+    "residuals": "Test residuals (simulation minus metamodel). A pattern means that the model misses something.",
+    "horizon": "Test error against the number of steps since the last measured value.",
+}
+
+
+class StudyFigures:
+    """Draws from the stored predictions alone."""
+
+    def __init__(self, found: Findings, record: dict[str, Any]) -> None:
+        self.rows, self.curves = of_study(found.predictions, record), of_study(found.horizon, record)
+        summary = of_study(found.summary, record)
+        self.modes = [mode for mode in summary["mode"].unique() if mode in ("one_step", "free_run", "static")]
+        self.colours = colours(list(summary["model"].unique()))
+        self.models = [model for model in self.colours if model != "naive"]
+        self.label = record["target"] + (f" ({record['unit']})" if record["unit"] else "")
+
+    def all(self) -> dict[str, Figure]:
+        kinds = ["scatter", "residuals"] if self.modes == ["static"] else list(CAPTIONS)
+        return {kind: getattr(self, kind)() for kind in kinds}
+
+    def _predicted(self, rows: pd.DataFrame, mode: str, model: str) -> pd.Series | None:
+        column = rows.get(f"{mode}/{model}")
+        return None if column is None or column.isna().all() else column
+
+    def _dots(self, modes: list[str], *, residuals: bool) -> Figure:
+        rows = self.rows.iloc[:: 1 + len(self.rows) // MOST_DOTS]
+        columns = min(4, len(self.models)) if len(self.models) not in (5, 6) else 3
+        width = min(7.2, 0.8 + 2.4 * columns)
+        pairs = [(mode, model) for mode in modes for model in self.models]
+        shared = {"sharex": True, "sharey": residuals or "row"}
+        with panels(len(pairs), columns, width / columns, width, **shared) as (figure, axes):
+            for each, (mode, model) in zip(axes, pairs, strict=True):
+                each.set_title(model if mode == "static" else f"{model}\n{mode_title(mode).lower()}")
+                each.locator_params(nbins=3)
+                predicted, actual = self._predicted(rows, mode, model), rows["simulation"]
+                if predicted is None:
+                    each.text(0.5, 0.5, "failed or\ndiverged", ha="center", va="center", transform=each.transAxes)
+                    continue
+                dots = {"s": 12 if len(rows) < 200 else 3, "color": self.colours[model], "linewidths": 0}
+                x, y = (predicted, actual - predicted) if residuals else (actual, predicted)
+                each.scatter(x, y, alpha=0.9 if len(rows) < 200 else 0.5, **dots)
+                if residuals:
+                    each.axhline(0, color="black", linewidth=0.6)
+                else:
+                    each.plot(*[[actual.min(), actual.max()]] * 2, color="black", linewidth=0.6)
+            figure.supxlabel(f"{self.label}, {'metamodel' if residuals else 'simulation'}", fontsize=9)
+            figure.supylabel("residual" if residuals else f"{self.label}, metamodel", fontsize=9)
+        return figure
+
+    def scatter(self) -> Figure:
+        return self._dots(self.modes, residuals=False)
+
+    def residuals(self) -> Figure:
+        return self._dots(self.modes[:1], residuals=True)
+
+    def series(self) -> Figure:
+        first = self.rows[self.rows["stretch"] == 1]
+        with panels(2, height=2.3) as (figure, axes):
+            for each, mode, rows in zip(
+                axes, ("free_run", "one_step"), (first.head(2_000), first.head(60)), strict=True
+            ):
+                each.plot(rows["step"], rows["simulation"], color="black", linewidth=1.5, label="simulation")
+                for model in self.models:
+                    if (predicted := self._predicted(rows, mode, model)) is not None:
+                        each.plot(
+                            rows["step"], predicted, color=self.colours[model], linewidth=0.9, label=_shown(model)
+                        )
+                each.set(title=mode_title(mode), xlabel="steps after the warm-up", ylabel=self.label)
+            legend(figure, axes)
+        return figure
+
+    def horizon(self) -> Figure:
+        with panels() as (figure, axes):
+            for model, curve in self.curves.groupby("model", sort=False):
+                if np.isfinite(curve["rmse"]).any():
+                    line = "--" if self.colours[model] == GREY else "-"
+                    axes[0].plot(curve["horizon"], curve["rmse"], line, color=self.colours[model], label=_shown(model))
+            top = 1.3 * self.curves.loc[self.curves["model"] == "naive", "rmse"].max()
+            axes[0].set(
+                xlabel="steps ahead", ylabel=f"RMSE of {self.label}", ylim=(0, min(axes[0].get_ylim()[1], top) or 1)
+            )
+            legend(figure, axes)
+        return figure
+
+
+def _shown(name: str) -> str:
+    """matplotlib hides legend entries that start with an underscore."""
+    return f" {name}" if name.startswith("_") else name

@@ -1,0 +1,87 @@
+"""The numbers of a comparison on disk: CSV files, a workbook, and the manifest that versions them."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tsmeta.comparison.findings import Findings
+from tsmeta.support import text
+from tsmeta.support.errors import TsmetaError
+from tsmeta.support.files import read_json
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+_FILES = {
+    "table": "results.csv", "summary": "summary.csv", "significance": "significance.csv", "ranks": "ranks.csv",
+    "horizon": "horizon.csv", "timings": "timings.csv", "predictions": "predictions.csv",
+}  # fmt: skip
+_TEXT = ("study", "target", "model", "against", "split", "mode", "metric", "status", "verdict", "test", "task")
+MOST_SHEET_ROWS = 1_000_000
+
+
+def numbers(found: Findings) -> dict[str, str | bytes]:
+    """The content of each file, by name."""
+    files: dict[str, str | bytes] = {name: text.to_csv(getattr(found, key)) for key, name in _FILES.items()}
+    # The predictions serve the figures, and at full precision would be most of the folder.
+    floats = found.predictions.select_dtypes("float")
+    files[_FILES["predictions"]] = text.to_csv(found.predictions.assign(**floats.map(lambda x: float(f"{x:.8g}"))))
+    return files | {"results.xlsx": _workbook(found)}
+
+
+def _workbook(found: Findings) -> bytes:
+    import openpyxl
+    from openpyxl.styles import Font
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for key in ("summary", "table", "significance", "ranks", "horizon"):
+        table, sheet = (getattr(found, key).head(MOST_SHEET_ROWS), book.create_sheet(_FILES[key].removesuffix(".csv")))
+        for row in [list(table.columns), *table.itertuples(index=False)]:
+            sheet.append(
+                [text.one_line(v) if isinstance(v, str) else v if abs(v) < float("inf") else None for v in row]
+            )
+        for row in sheet.iter_rows():
+            for cell in row:
+                if isinstance(cell.value, str):
+                    cell.data_type = "s"  # never a formula
+                    cell.quotePrefix = text.inert(cell.value) != cell.value
+        for cell in sheet[1]:
+            cell.font = Font(bold=True)
+            sheet.column_dimensions[cell.column_letter].width = 22 if cell.value in ("study", "target", "model") else 14
+        sheet.freeze_panes = "A2"
+    out = io.BytesIO()
+    book.save(out)
+    return out.getvalue()
+
+
+def manifest(found: Findings, style: dict[str, Any], files: list[str]) -> str:
+    """`files` lets a later write remove what it no longer makes."""
+    content = {"tsmeta": "result", "format": FORMAT, **found.manifest, "style": style, "files": sorted(files)}
+    return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
+
+
+def earlier_files(folder: Path) -> list[Path]:
+    """What an earlier write put in this folder."""
+    try:
+        names = read_json(folder / MANIFEST, "result", FORMAT)["files"]
+        return [folder / name for name in names if Path(name).name == name and (folder / name).is_file()]
+    except (TsmetaError, KeyError, TypeError):
+        return []
+
+
+def read(folder: Path) -> dict[str, Any]:
+    """The fields of `Findings`."""
+    content = read_json(folder / MANIFEST, "result", FORMAT)
+    fields: dict[str, Any] = {"manifest": {k: v for k, v in content.items() if k not in ("tsmeta", "format", "files")}}
+    for key, name in _FILES.items():
+        try:
+            words = dict.fromkeys(_TEXT, text.uninert)
+            fields[key] = pd.read_csv(folder / name, converters=words, float_precision="round_trip")
+        except (OSError, ValueError) as error:
+            raise TsmetaError(f"{folder / name} is missing or damaged ({error}). Run the comparison again.") from error
+    if not {"study", "target", "model", "mean", "status"} <= set(fields["summary"]) or "studies" not in content:
+        raise TsmetaError(f"the results in {folder} were changed after they were written. Run the comparison again.")
+    return fields

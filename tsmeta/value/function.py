@@ -1,0 +1,183 @@
+"""The multiattribute value function that folds several outputs into one figure of merit (Rosen et al., eq. 1)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from tsmeta.data.runs import Runs, as_names
+from tsmeta.support.arrays import Array
+from tsmeta.support.errors import TsmetaError, suggest
+from tsmeta.support.files import PathLike
+from tsmeta.value import weights as corner
+from tsmeta.value.curves import Attribute
+from tsmeta.value.scenarios import across_replications
+
+MOST_ATTRIBUTES = 10
+Subset = str | tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ValueFunction:
+    """V = sum over subsets S of w(S) * product of v_i(y_i) for i in S. It lies in [0, 1], and never falls.
+
+    Make one with `from_swings`, `from_corners`, `from_ratings`, `from_weights` or `load`.
+
+    Attributes
+    ----------
+    attributes : tuple of Attribute
+    assessment_error : float or None
+        The RMS gap between rated examples and the function; None where the answers fix the weights exactly.
+    """
+
+    attributes: tuple[Attribute, ...]
+    scores: tuple[float, ...]  # of the corners
+    answers: dict[str, Any] = field(compare=False, repr=False)  # as a file keeps them
+    assessment_error: float | None = None
+
+    def __post_init__(self) -> None:
+        corner.check_scores(np.array(self.scores), self.names)
+
+    @classmethod
+    def from_swings(cls, attributes: Sequence[Attribute], swings: Mapping[str, float]) -> ValueFunction:
+        """Additive. A swing says what moving one attribute from worst to best is worth, on any scale."""
+        names = _names(attributes)
+        weights = _by_corner(swings, names)
+        lacking = [name for name in names if name not in swings]
+        if lacking or len(swings) > len(names) or not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
+            cause = f"{lacking[0]!r} has none" if lacking else "a negative one would reward a worse outcome"
+            raise TsmetaError(f"each attribute needs one swing weight of 0 or more, and not all 0: {cause}.")
+        scores = corner.corner_scores(weights / weights.sum())
+        return cls(tuple(attributes), tuple(scores.tolist()), {"swings": {k: float(v) for k, v in swings.items()}})
+
+    @classmethod
+    def from_corners(cls, attributes: Sequence[Attribute], scores: Mapping[Subset, float]) -> ValueFunction:
+        """Exact. Keys name the attributes at their best, with the others at their worst; scores run from 0 to 1."""
+        names = _names(attributes)
+        given = _by_corner(scores, names, absent=np.nan)
+        given[[0, -1]] = np.where(np.isnan(given[[0, -1]]), [0, 1], given[[0, -1]])
+        if np.isnan(given).any():
+            lacking = corner.at_best(int(np.isnan(given).argmax()), names)
+            raise TsmetaError(
+                f"the corner with only {' and '.join(lacking)} at best has no score. Add it, or use swings."
+            )
+        answers = [{"best": list(as_names(key)), "score": float(score)} for key, score in scores.items()]
+        return cls(tuple(attributes), tuple(given.tolist()), {"corners": answers})
+
+    @classmethod
+    def from_weights(cls, attributes: Sequence[Attribute], weights: Mapping[Subset, float]) -> ValueFunction:
+        """The weights w(S) themselves; those left out are 0."""
+        scores = corner.corner_scores(_by_corner(weights, _names(attributes)))
+        answers = [{"of": list(as_names(key)), "weight": float(weight)} for key, weight in weights.items()]
+        return cls(tuple(attributes), tuple(scores.tolist()), {"weights": answers})
+
+    @classmethod
+    def from_ratings(
+        cls, attributes: Sequence[Attribute], outcomes: pd.DataFrame, ratings: ArrayLike, *, interactions: bool = True
+    ) -> ValueFunction:
+        """Fitted to example outcomes (a column per attribute name) that were rated from 0 to 1."""
+        names, rated, outcomes = _names(attributes), np.asarray(ratings, dtype=float), pd.DataFrame(outcomes)
+        values = _values(attributes, outcomes)
+        if rated.shape != (len(values),) or not ((rated >= 0) & (rated <= 1)).all() or np.isnan(values).any():
+            raise TsmetaError("each example needs a level for every attribute, and one rating from 0 to 1.")
+        scores = corner.fit_scores(values, rated, interactions=interactions)
+        error = float(np.sqrt(np.mean((corner.corner_shares(values) @ scores - rated) ** 2)))
+        levels = outcomes[names].astype(float).to_dict("records")
+        examples = [
+            {"outcome": outcome, "rating": rating} for outcome, rating in zip(levels, rated.tolist(), strict=True)
+        ]
+        return cls(
+            tuple(attributes), tuple(scores.tolist()), {"interactions": interactions, "examples": examples}, error
+        )
+
+    @classmethod
+    def load(cls, path: PathLike) -> ValueFunction:
+        """Read a TOML file that `save` or ``tsmeta assess`` wrote, edited or not."""
+        from tsmeta.value.stored import read_value_function
+
+        return read_value_function(path, cls)
+
+    def save(self, path: PathLike) -> None:
+        """Write the attributes and the answers as TOML. The weights follow from them."""
+        from tsmeta.value.stored import write_value_function
+
+        write_value_function(path, self.attributes, self.answers)
+
+    @property
+    def names(self) -> list[str]:
+        return [attribute.name for attribute in self.attributes]
+
+    @property
+    def weights(self) -> dict[tuple[str, ...], float]:
+        """w(S) for each subset of the attributes."""
+        weights = corner.multilinear_weights(np.array(self.scores))
+        order = sorted(range(1, len(weights)), key=int.bit_count)
+        return {corner.at_best(subset, self.names): float(weights[subset]) for subset in order}
+
+    def __call__(self, outcomes: pd.DataFrame | Mapping[str, ArrayLike]) -> Any:
+        """The figure of merit of one outcome, or an array for a table of them. Keys are attribute names."""
+        values = _values(self.attributes, outcomes)
+        parts = np.array_split(values, 1 + len(values) // 10_000)
+        merit = np.clip(np.concatenate([corner.corner_shares(part) @ self.scores for part in parts]), 0, 1)
+        return merit if np.ndim(outcomes[self.names[0]]) else float(merit[0])
+
+    def apply(self, runs: Runs, *, scenario: str | None = None, name: str = "merit") -> Runs:
+        """Runs whose target is the figure of merit: one per scenario, from the means over its replications.
+
+        `scenario` is the column that groups replications: by default "scenario" if there is one, and
+        otherwise each run stands alone.
+        """
+        if name in (*runs.roles.keys, *runs.inputs, *runs.static, *self.names):
+            raise TsmetaError(f"the name {name!r} is taken. Give the figure of merit another with name= (--name).")
+        frame, run = across_replications(runs, self.attributes, scenario)
+        frame[name] = self(frame)
+        if runs.is_points:
+            return Runs.from_points(frame, target=name, static=runs.static)
+        return Runs.from_frame(
+            frame, target=name, inputs=runs.inputs, static=runs.static, run=run, time=runs.roles.time
+        )
+
+    def __str__(self) -> str:
+        lines = [
+            f"{weight:7.3f} x {' x '.join(f'v({name})' for name in subset)}"
+            for subset, weight in self.weights.items()
+            if abs(weight) > 1e-9
+        ]
+        if self.assessment_error is None:
+            error = "The answers fix the weights exactly, so there is no assessment error to report."
+        else:
+            error = f"Assessment error (RMS over {len(self.answers['examples'])} rated outcomes): {self.assessment_error:.3f}"
+        return "\n".join(["Figure of merit: the sum of", *lines, error])
+
+
+def _names(attributes: Sequence[Attribute]) -> list[str]:
+    names = [attribute.name for attribute in attributes]
+    if not 0 < len(set(names)) == len(names) <= MOST_ATTRIBUTES:
+        raise TsmetaError(f"give 1 to {MOST_ATTRIBUTES} attributes, each once, not {names}.")
+    return names
+
+
+def _by_corner(given: Mapping[Any, float], names: list[str], absent: float = 0.0) -> Array:
+    table, seen = np.full(2 ** len(names), absent), set()
+    for key, number in given.items():
+        for name in as_names(key):
+            if name not in names:
+                raise TsmetaError(f"{name!r} is no attribute. {suggest(name, names)}")
+        index = sum(1 << names.index(name) for name in set(as_names(key)))
+        if index in seen:
+            raise TsmetaError(f"{' and '.join(as_names(key))} is given twice. Keep one.")
+        table[index] = number
+        seen.add(index)
+    return table
+
+
+def _values(attributes: Sequence[Attribute], outcomes: pd.DataFrame | Mapping[str, ArrayLike]) -> Array:
+    for attribute in attributes:
+        if attribute.name not in outcomes:
+            raise TsmetaError(f"the outcomes lack {attribute.name!r}. {suggest(attribute.name, outcomes)}")
+    return np.column_stack([np.atleast_1d(attribute.value(outcomes[attribute.name])) for attribute in attributes])
