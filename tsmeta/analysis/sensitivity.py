@@ -87,8 +87,9 @@ def sobol_indices(
 
     def indices(rows: Array) -> Array:
         samples = {"f_A": f_a[None, rows], "f_B": f_b[None, rows], "f_AB": f_ab[:, None, rows]}
+        samples["f_AB"] = np.concatenate([samples["f_AB"], samples["f_A"][None]])  # scipy needs two inputs
         found = stats.sobol_indices(func=samples, n=len(rows))
-        return np.array([np.ravel(found.first_order), np.ravel(found.total_order)])
+        return np.array([found.first_order[:-1], found.total_order[:-1]])
 
     size = len(f_a)
     estimate = indices(np.arange(size))

@@ -53,7 +53,9 @@ def read_files(
                 "name it with design= (--design); else choose the files with a pattern such as 'run_*.csv'."
             )
         if FILE in frame:
-            raise TsmetaError(f"{file} has a column {FILE!r}, a name that reading a folder needs. Rename it.")
+            raise TsmetaError(
+                f"{file} has a column {FILE!r}. If it is the design table, name it with --design; else rename it."
+            )
         frames.append(
             frame if not frames or list(frame) == list(frames[0]) else frame.rename(columns=lambda n: first[fold(n)])
         )

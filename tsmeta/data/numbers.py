@@ -5,10 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from packaging.version import Version
 
 from tsmeta.support.errors import TsmetaError
 
 MISSING = ["", "NA", "N/A", "n/a", "na", "NaN", "nan", "NAN", "null", "NULL", "#N/A", ":NA:"]
+# From version 3.1 on, pandas parses floats exactly unasked.
+EXACT_FLOATS = {"float_precision": "round_trip"} if Version(pd.__version__) < Version("3.1") else {}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _SPACES = "[ \u00a0\u202f\u2009'\u2019]"
 

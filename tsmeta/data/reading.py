@@ -186,7 +186,11 @@ def _find_keys(
     if time is not None and roles.is_dated(frame[time]) and frame[time].dtype.kind not in "mM":
         frame = _with_dates(frame, time, [] if named.time else free, day_first, notes)
     if time is not None and time.startswith("Time"):  # Vensim prints a constant once, in the first row
-        constants = [name for name in free if pd.notna(frame[name].iloc[0]) and frame[name].iloc[1:].isna().all()]
+        constants = [
+            name
+            for name in (*free, *static, *named.inputs)
+            if name in frame and pd.notna(frame[name].iloc[0]) and frame[name].iloc[1:].isna().all()
+        ]
         frame = frame.assign(**{name: frame[name].iloc[0] for name in constants})
 
     free = [name for name in free if name != time]

@@ -63,6 +63,8 @@ def to_utf8(raw: bytes, encoding: str | None, notes: list[str]) -> bytes:
     encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     if encoding is None and raw[:400].count(0) > len(raw[:400]) / 4:
         encoding = "utf-16-le" if raw[1:400:2].count(0) > raw[:400:2].count(0) else "utf-16-be"
+    if encoding is None and b"\0" in raw:
+        raise TsmetaError("it is no text table, workbook or Parquet file, or it is damaged. Export it as CSV.")
     if encoding is None and not raw.isascii():
         try:
             raw.decode()
@@ -76,7 +78,7 @@ def to_utf8(raw: bytes, encoding: str | None, notes: list[str]) -> bytes:
             raise TsmetaError(f"it cannot be read as {encoding} text. Name its encoding with --encoding.") from error
     raw = raw.replace(b"\xef\xbb\xbf", b"").removesuffix(b"\x1a")
     if b"\0" in raw:
-        raise TsmetaError("it is no text table, workbook or Parquet file, or it is damaged. Export it as CSV.")
+        raise TsmetaError(f"it cannot be read as {encoding} text. Export it as CSV, or give --encoding.")
     return re.sub(rb"\r\r(?=\n)", b"", raw).replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in raw else raw
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from tsmeta.data import sources
 from tsmeta.data.checking import LINE
 from tsmeta.data.layout import NONE, SPACES, Layout, find_layout, split
-from tsmeta.data.numbers import MISSING, choose_decimal, decimal_evidence, is_number, to_numbers
+from tsmeta.data.numbers import EXACT_FLOATS, MISSING, choose_decimal, decimal_evidence, is_number, to_numbers
 from tsmeta.support.errors import TsmetaError, check_choice
 from tsmeta.support.files import PathLike
 from tsmeta.support.text import uninert
@@ -160,7 +160,7 @@ def _read(body: bytes, layout: Layout, decimal: str | None) -> pd.DataFrame:
                 keep_default_na=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                float_precision="round_trip",
+                **EXACT_FLOATS,
             )
     except pd.errors.ParserError as error:
         if found := re.search(r"in line (\d+), saw (\d+)", str(error)):

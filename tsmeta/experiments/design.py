@@ -12,7 +12,6 @@ import pandas as pd
 from scipy.spatial.distance import pdist
 
 from tsmeta.data.tables import read_table
-from tsmeta.structure.terms import Variable
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_choice, check_count
 from tsmeta.support.files import PathLike
@@ -51,8 +50,11 @@ class Factor:
             raise TsmetaError(f"{self.name!r} is an integer, so its bounds must be whole numbers.")
 
     @property
-    def variables(self) -> list[Variable]:
-        return [Variable(self.name, lag) for lag in ([None] if self.lags is None else range(self.lags + 1))]
+    def columns(self) -> dict[str, int | None]:
+        """Its columns of a design, and their lags."""
+        if self.lags is None:
+            return {self.name: None}
+        return {f"{self.name}[t-{lag}]" if lag else f"{self.name}[t]": lag for lag in range(self.lags + 1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,8 +196,8 @@ def latin_hypercube(
     )
     if not factors:
         raise TsmetaError("a design needs at least one factor. Name one, with its bounds.")
-    columns = [(factor, variable) for factor in factors for variable in factor.variables]
-    lags, rng = [variable.lag for _, variable in columns], np.random.default_rng(random_state)
+    columns = [(factor, name) for factor in factors for name in factor.columns]
+    lags, rng = [factor.columns[name] for factor, name in columns], np.random.default_rng(random_state)
     best = None
     for _ in range(candidates or int(np.clip(4e7 / runs**2, 5, 1_000))):
         values, units = zip(*(_column(factor, runs, rng) for factor, _ in columns), strict=True)
@@ -204,5 +206,5 @@ def latin_hypercube(
         if best is None or loss < best[0]:
             best = loss, values, unit
     assert best is not None
-    frame = pd.concat([pd.Series(v, name=str(name)) for v, (_, name) in zip(best[1], columns, strict=True)], axis=1)
+    frame = pd.concat([pd.Series(v, name=name) for v, (_, name) in zip(best[1], columns, strict=True)], axis=1)
     return Design(frame, {name: _score(name, best[2], lags) for name in CRITERIA})

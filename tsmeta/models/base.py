@@ -21,7 +21,7 @@ from tsmeta.models.noise import Noise
 from tsmeta.models.rows import TrainingData
 from tsmeta.structure.curvature import curved_terms
 from tsmeta.structure.identification import identify_request
-from tsmeta.structure.request import InputLags, Lags, Request, require_rows
+from tsmeta.structure.request import InputLags, Lags, Request, check_settings, require_rows
 from tsmeta.structure.terms import Structure
 from tsmeta.support.arrays import Array, span_ages, span_rows
 from tsmeta.support.errors import DivergenceWarning, TsmetaError, check_choice, check_count
@@ -227,6 +227,7 @@ class Metamodel(BaseEstimator):
     def _check_settings(self) -> None:
         check_choice(f"the objective of {type(self).__name__}", self.objective, self._objectives)
         check_count("random_state", self.random_state, 0, optional=True)
+        check_settings(self.output_lags, self.input_lags, self.max_lag, self.transform, self.horizon)
 
     def _fit(self, data: TrainingData, request: Request) -> Sequence[Member]:
         rows = data.rows(self._flexible_structure(data.train, request))

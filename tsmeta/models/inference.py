@@ -43,9 +43,11 @@ def infer(rows: Rows) -> Inference:
 
     lengths = rows.spans[:, 1] - rows.spans[:, 0]
     run, n, unit = np.repeat(np.arange(len(lengths)), lengths), len(rows), rows.scaler.scale[-1]
-    convert = to_user_units(rows.scaler)
+    # On orthonormal columns the covariances lose no digits, however nearly collinear the terms are.
+    q, r = np.linalg.qr(with_ones(rows.X))
+    convert = np.linalg.solve(r.T, to_user_units(rows.scaler).T).T
     with np.errstate(all="ignore"):
-        fit = OLS(rows.y, with_ones(rows.X), hasconst=True).fit(method="qr")
+        fit = OLS(rows.y, q, hasconst=True).fit(method="qr")
         robust_df = int(fit.df_resid)
         if lengths.max() == 1:
             kind, robust = "heteroscedasticity-consistent (HC1)", fit.get_robustcov_results("HC1")

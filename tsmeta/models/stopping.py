@@ -14,6 +14,7 @@ from tsmeta.models.rows import Rows
 from tsmeta.support.arrays import Array
 
 SEGMENT = 32
+SHORT_GAP = 4
 
 
 @dataclass(frozen=True)
@@ -59,28 +60,41 @@ def stop_early(start: K, descent: Iterator[K], held_out: Rows, steps: int, patie
 class Judge:
     """Scores free runs over held-out rows; less is better.
 
-    The score is the RMSE, unless the target is a random walk. Its errors add up along a run, so a few runs
-    give only a few independent errors; how much the error grows over shorter stretches steadies the score.
+    The score is the RMSE, unless the target is a random walk. Its errors pile up, so a few runs give only a
+    few independent errors, and choosing by them picks a lucky drift. The score then starts from the error
+    gained over four steps; longer stretches count as far as they differ from a random walk by more than chance.
     """
 
     def __init__(self, rows: Rows, is_walk: bool) -> None:
         self.rows = rows
-        gaps = {4: 0.35, SEGMENT: 0.35, segment_lengths(rows)[-2:][0]: 0.2} if is_walk else {}
-        self.gaps = [(gap, weight, np.flatnonzero(rows.ages >= gap)) for gap, weight in gaps.items()]
-        self.gaps = [each for each in self.gaps if len(each[2])]
+        self.is_walk = is_walk and rows.ages.max() >= 2 * SHORT_GAP
+        self.gaps = segment_lengths(rows)[:-1]
 
-    def of_path(self, path: Array) -> tuple[float, float]:
-        """The score, and the plain RMSE."""
+    def of_path(self, path: Array, part: slice = slice(None)) -> tuple[float, float]:
+        """The score, and the plain RMSE, on all rows or a part of them."""
         with np.errstate(all="ignore"):
-            errors = self.rows.errors(path)
-            score = rmse(errors) ** (1 - sum(weight for _, weight, _ in self.gaps))
-            for gap, weight, later in self.gaps:
-                score *= rmse(errors[later] - errors[later - gap]) ** weight
-        return score if np.isfinite(score) else np.inf, rmse(errors)
+            errors, ages = self.rows.errors(path)[part], self.rows.ages[part]
+            plain = rmse(errors)
+            score = self._of_walk(errors, ages) if self.is_walk and 0 < plain < np.inf else plain
+        return score if np.isfinite(score) else np.inf, plain
+
+    def _of_walk(self, errors: Array, ages: Array) -> float:
+        def gained(gap: int) -> float:
+            return rmse((errors[gap:] - errors[:-gap])[ages[gap:] >= gap])
+
+        short = gained(SHORT_GAP)
+        # Each stretch: its RMSE, its length, and the number of independent ones.
+        stretches = [(gained(gap), gap, len(errors) / gap) for gap in self.gaps if gap < len(errors)]
+        stretches.append((rmse(errors), ages.mean() + 1, max(1, np.sum(ages == 0))))
+        beyond = []
+        for error, length, count in stretches:
+            excess = np.log(error / (short * np.sqrt(length / SHORT_GAP)))
+            beyond.append(np.sign(excess) * max(0, abs(excess) - 2.5 / np.sqrt(2 * count)))
+        return float(short * np.exp(np.mean(beyond)))
 
     def handicap(self, stage: Rows) -> float:
         """Training on the levels of a random walk also fits its chance drift, so it must win clearly."""
-        return 1.05 if self.gaps and not stage.by_changes and stage.ages.any() else 1.0
+        return 1.05 if self.is_walk and not stage.by_changes and stage.ages.any() else 1.0
 
     def __call__(self, regressor: RowRegressor) -> tuple[float, float]:
         return self.of_path(roll(regressor, self.rows))

@@ -60,7 +60,7 @@ class StudyFigures:
                 else:
                     each.plot(*[[actual.min(), actual.max()]] * 2, color="black", linewidth=0.6)
             figure.supxlabel(f"{self.label}, {'metamodel' if residuals else 'simulation'}", fontsize=9)
-            figure.supylabel("residual" if residuals else f"{self.label}, metamodel", fontsize=9)
+            figure.supylabel("residual" if residuals else "metamodel", fontsize=9)
         return figure
 
     def scatter(self) -> Figure:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from tsmeta.comparison.findings import Findings
+from tsmeta.data.numbers import EXACT_FLOATS
 from tsmeta.support import text
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import read_json
@@ -79,7 +80,7 @@ def read(folder: Path) -> dict[str, Any]:
     for key, name in _FILES.items():
         try:
             words = dict.fromkeys(_TEXT, text.uninert)
-            fields[key] = pd.read_csv(folder / name, converters=words, float_precision="round_trip")
+            fields[key] = pd.read_csv(folder / name, converters=words, **EXACT_FLOATS)
         except (OSError, ValueError) as error:
             raise TsmetaError(f"{folder / name} is missing or damaged ({error}). Run the comparison again.") from error
     if not {"study", "target", "model", "mean", "status"} <= set(fields["summary"]) or "studies" not in content:

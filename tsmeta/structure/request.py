@@ -61,11 +61,7 @@ class Request:
         transform: str | None = None,
         horizon: int = 1,
     ) -> Request:
-        check_choice("transform", transform, [None, *TRANSFORMS])
-        check_count("horizon", horizon)
-        check_count("max_lag", max_lag, 0, optional=True)
-        for lag in (horizon, max_lag or 0):
-            check_limit("LAG", lag, f"a lag of {lag:,} was asked for", "Use a shorter one")
+        check_settings(output_lags, input_lags, max_lag, transform, horizon)
         own = _expand("output_lags", output_lags, first=1)
         if runs.is_points:
             if own or horizon > 1 or transform not in (None, "level"):
@@ -117,6 +113,20 @@ class Request:
     def warmup_bound(self) -> int:
         """No structure that honours this request needs a longer warm-up."""
         return self.dense(self.max_lag).warmup
+
+
+def check_settings(
+    output_lags: Lags, input_lags: InputLags, max_lag: int | None, transform: str | None, horizon: int
+) -> None:
+    """All that can be checked without data."""
+    check_choice("transform", transform, [None, *TRANSFORMS])
+    check_count("horizon", horizon)
+    check_count("max_lag", max_lag, 0, optional=True)
+    for lag in (horizon, max_lag or 0):
+        check_limit("LAG", lag, f"a lag of {lag:,} was asked for", "Use a shorter one")
+    _expand("output_lags", output_lags, first=1)
+    for lags in input_lags.values() if isinstance(input_lags, Mapping) else [input_lags]:
+        _expand("input_lags", lags, first=0)
 
 
 def _expand(argument: str, lags: Lags, first: int) -> tuple[int, ...] | None:

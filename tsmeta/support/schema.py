@@ -37,11 +37,13 @@ def _sections(annotation: Any) -> list[type[Section]]:
 
 
 def _explain(schema: type[Section], content: Any, problem: Any) -> str:
-    key, known = "", list(schema.model_fields)
+    key, known, top = "", list(schema.model_fields), [*schema.model_fields, "format"]
     for place, part in enumerate(problem["loc"]):
         is_last = place == len(problem["loc"]) - 1
         if isinstance(content, list) and isinstance(part, int) and part < len(content):
             key, content = f"{key}[{part + 1}]", content[part]
+        elif isinstance(part, int):
+            continue  # one table or name where a list of them may stand
         elif isinstance(content, dict) and (part in content or (is_last and problem["type"] == "missing")):
             key, content = f"{key}.{part}", content.get(part)
             if part in schema.model_fields and not is_last:
@@ -49,6 +51,8 @@ def _explain(schema: type[Section], content: Any, problem: Any) -> str:
                 known = list(schema.model_fields)
     key = key.lstrip(".")
     if problem["type"] == "extra_forbidden":
+        if problem["loc"][-1] in top:
+            return f"unknown key {key!r}. It belongs at the top of the file, above the first [table]."
         return f"unknown key {key!r}. {suggest(problem['loc'][-1], known)}"
     if problem["type"] == "missing":
         return f"the key {key!r} is missing. Add it."

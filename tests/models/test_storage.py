@@ -1,0 +1,90 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from planted import FIXTURES, as_runs, bent, points, system
+
+import tsmeta
+from tsmeta import ADL, ANFIS, LaggedMLP, TsmetaError
+from tsmeta.models import storage
+
+RUNS = system(bent)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ADL(output_lags=[1, 3], input_lags={"u": [0, 2]}, transform="level", horizon=2),
+        ADL(structure=tsmeta.Structure.from_labels(RUNS, ["y[t-1]", "u[t]*s"]), objective="free_run"),
+        ANFIS(n_terms={"u": 3}, membership="trapezoidal", epochs=3, random_state=np.int64(4)),
+        LaggedMLP(hidden=2, epochs=5, algorithm="conjugate_gradient"),
+        LaggedMLP(objective="free_run", budget=0.3, max_lag=2),
+    ],
+)
+def test_everything_survives_a_round_trip(model, tmp_path):
+    model.fit(RUNS).save(tmp_path / "model.json")
+    loaded = tsmeta.load(tmp_path / "model.json")
+    assert type(loaded) is type(model) and loaded.get_params() == model.get_params()
+    assert loaded.summary() == model.summary()
+    for method in ("predict", "simulate", "sample"):
+        assert getattr(loaded, method)(RUNS).equals(getattr(model, method)(RUNS))
+    json.loads((tmp_path / "model.json").read_text(), parse_constant=pytest.fail)
+
+
+def test_a_model_of_points_keeps_its_intervals(tmp_path):
+    runs = points(lambda a: a * a, 15, {"a": (0, 1)}, noise=0.05)
+    model = ADL().fit(runs)
+    model.save(tmp_path / "model.json")
+    assert tsmeta.load(tmp_path / "model.json").bands(runs).equals(model.bands(runs))
+
+
+def test_predictions_are_identical_in_a_fresh_process(tmp_path):
+    model = LaggedMLP(hidden=2, max_lag=2).fit(RUNS)
+    model.save(tmp_path / "model.json")
+    RUNS.frame.to_csv(tmp_path / "runs.csv", index=False)
+    command = [sys.executable, "-m", "tsmeta", "predict", "model.json", "runs.csv", "--mode", "free_run"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    written = pd.read_csv(tmp_path / "predicted.csv", converters={"predicted": lambda cell: float(cell or "nan")})
+    np.testing.assert_array_equal(written["predicted"], model.simulate(RUNS))
+
+
+@pytest.mark.parametrize("name", ["adl", "anfis", "mlp", "mlp_free_run"])
+def test_files_of_format_1_still_open_and_predict(name):
+    expected = pd.read_csv(FIXTURES / "model_format_1" / "expected.csv")
+    model = tsmeta.load(FIXTURES / "model_format_1" / f"{name}.json")
+    np.testing.assert_allclose(model.simulate(as_runs(expected)), expected[name], rtol=1e-9)
+    assert "'y'" in model.summary() and model.sample(as_runs(expected), 5).iloc[-1].nunique() > 1
+
+
+def resealed(content):
+    return json.dumps({**content, "sha256": storage._checksum(content)})
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text, content: text[:300], "damaged"),
+        (lambda text, content: "[]", "not a tsmeta model"),
+        (lambda text, content: json.dumps({**content, "format": 2}), "newer.*Upgrade"),
+        (lambda text, content: text.replace("1", "2", 30).replace('"format": 2', '"format": 1'), "checksum"),
+        (lambda text, content: resealed({**content, "family": "os.system"}), "damaged"),
+        (
+            lambda text, content: resealed({**content, "members": [{**content["members"][0], "theta": [1.0]}]}),
+            "do not fit",
+        ),
+    ],
+)
+def test_a_damaged_or_newer_file_gets_a_clear_error(damage, message, tmp_path):
+    text = (FIXTURES / "model_format_1" / "anfis.json").read_text()
+    (tmp_path / "model.json").write_text(damage(text, json.loads(text)))
+    with pytest.raises(TsmetaError, match=message):
+        tsmeta.load(tmp_path / "model.json")
+
+
+def test_a_wrapped_regressor_says_that_it_cannot_be_stored(tmp_path):
+    with pytest.raises(TsmetaError, match="cannot be stored safely"):
+        tsmeta.baseline("splines").fit(RUNS).save(tmp_path / "model.json")
+    assert not list(tmp_path.iterdir())
