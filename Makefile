@@ -15,7 +15,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 reports: .venv/installed
-	$(BIN)/python studies/full_comparison.py
+	$(BIN)/tsmeta compare studies/full_comparison.toml --out reports/comparison
 	$(BIN)/python studies/neurofuzzy_paper.py
 	$(BIN)/python studies/trading_paper.py
 	$(BIN)/python studies/trading_figure_of_merit.py
@@ -25,8 +25,8 @@ reports: .venv/installed
 
 # Needs TSMETA_DATA: see docs/benchmarks.md.
 benchmarks: .venv/installed-peers
-	$(BIN)/python studies/benchmark/accuracy.py
-	$(BIN)/python studies/benchmark/speed.py
+	$(BIN)/python studies/benchmark_accuracy.py
+	$(BIN)/python studies/benchmark_speed.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tsmeta needs Python 3.11 or newer: try make PYTHON=python3.11")'

@@ -121,7 +121,7 @@ def optimise(
 
     cost = evaluate(goal, -1 if maximise else 1)
     box = np.array([(factor.low, factor.high) for factor in factors], dtype=float)
-    probes = cost(np.random.default_rng(random_state).uniform(*box.T, (64, len(box))).T)
+    probes = cost(np.random.default_rng(random_state).uniform(box[:, 0], box[:, 1], (64, len(box))).T)
     found = optimize.differential_evolution(
         cost,
         box,

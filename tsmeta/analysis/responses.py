@@ -78,7 +78,8 @@ def surface(
     factors = static_factors(model, bounds, fixed or {})
     if len(factors) != 2:
         raise TsmetaError(
-            f"a surface needs two static inputs, not {', '.join(f.name for f in factors)}. Choose them with bounds= (--vary)."
+            f"a surface needs two static inputs, not {', '.join(f.name for f in factors)}. Choose them "
+            "with bounds= (--vary)."
         )
     scenario = Scenario(model, summary, runs, fixed or {})
     scenario.warn_outside(factors)

@@ -73,7 +73,7 @@ def _ask_weights(attributes: list["Attribute"]) -> "ValueFunction":
             attributes, {b: prompt(f"  {_outcome(levels[b])}", type=float) for b in corners}
         )
     interactions = len(names) <= 3
-    box = [Factor(a.name, *sorted((a.worst, a.best))) for a in attributes]
+    box = [Factor(a.name, min(a.worst, a.best), max(a.worst, a.best)) for a in attributes]
     examples = latin_hypercube(box, (2 ** len(names) if interactions else 2 * len(names)) + 4).frame
     examples = examples.map(lambda level: float(f"{level:.4g}"))
     ratings = [prompt(f"  {_outcome(levels)}", type=float) for levels in examples.to_dict("records")]

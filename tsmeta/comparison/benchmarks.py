@@ -20,7 +20,7 @@ def built_in(
     for name in names:
         check_choice("the benchmark", name, [*BENCHMARKS, *GROUPS])
     studies, points = [], None
-    for name in dict.fromkeys(each for name in names for each in GROUPS.get(name, [name])):
+    for name in dict.fromkeys(each for asked in names for each in GROUPS.get(asked, [asked])):
         if name == "trading":
             about = "Trading market: 30 replications of 1,000 steps, each with its own news."
             floor = partial(mean_of_replications, seed=seed)

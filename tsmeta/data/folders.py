@@ -56,9 +56,8 @@ def read_files(
             raise TsmetaError(
                 f"{file} has a column {FILE!r}. If it is the design table, name it with --design; else rename it."
             )
-        frames.append(
-            frame if not frames or list(frame) == list(frames[0]) else frame.rename(columns=lambda n: first[fold(n)])
-        )
+        is_alike = not frames or list(frame) == list(frames[0])
+        frames.append(frame if is_alike else frame.set_axis([first[fold(name)] for name in frame], axis=1))
         notes += [note for note in said if note not in notes][: max(0, 8 - len(notes))]
     names = [file.name for file in files]
     labels = names if len(set(names)) == len(names) else list(map(str, files))
@@ -90,6 +89,7 @@ def join_design(table: pd.DataFrame, key: str, design: pd.DataFrame) -> tuple[pd
                 added = [other for other in design if other != name and other not in table]
                 return table.assign(**{other: design[other].to_numpy()[row] for other in added}), added, name
     raise TsmetaError(
-        f"no column of the design table names every run once (such as {str(labels[-1])!r}). Add a column 'file' with the "
+        f"no column of the design table names every run once (such as {str(labels[-1])!r}). Add a column "
+        "'file' with the "
         f"file names, or 'run' with their numbers. {suggest('file', design.columns).replace('Choose from', 'It has')}"
     )

@@ -1,6 +1,7 @@
 """Describing how a file was understood, for a person."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -30,8 +31,12 @@ def _values(column: pd.Series) -> str:
 def describe_columns(table: Understood) -> str:
     """The assumptions, and each column's role and values."""
     roles, frame = table.roles, table.frame
-    role = {roles.run: "run", roles.time: "time", roles.target: "target"}
-    role |= dict.fromkeys(roles.inputs, "input") | dict.fromkeys(roles.static, "static")
+    groups: dict[str, Any] = {"run": [roles.run], "time": [roles.time], "target": [roles.target]}
+    role = {
+        name: kind
+        for kind, names in {**groups, "input": roles.inputs, "static": roles.static}.items()
+        for name in names
+    }
     width = min(40, max(len("column"), *map(len, frame.columns)))
     lines = [f"{table.path}: {len(frame):,} rows, {frame.shape[1]:,} columns", *map(wrap, table.notes), ""]
     lines.append(f"{'column':<{width}}  {'role':<6}  values")

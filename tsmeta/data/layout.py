@@ -14,7 +14,8 @@ from tsmeta.support.text import uninert
 SPACES, NONE = " ", "\x1f"  # runs of white space; and a separator that never occurs, for a single column
 SEPARATORS = (",", ";", "\t", "|", SPACES, NONE)
 _UNIT = re.compile(
-    r"(?i)|-+|1|[\[(].*[\])]|.*[/%°€$£^²³].*|[mkcnµ]?(s|m|g|v|a|w|j|n|pa|hz|l|wh)|k|c|h|min|sec|d|deg ?[cf]?|bar|rpm|rad"
+    r"(?i)|-+|1|[\[(].*[\])]|.*[/%°€$£^²³].*|[mkcnµ]?(s|m|g|v|a|w|j|n|pa|hz|l|wh)"
+    r"|k|c|h|min|sec|d|deg ?[cf]?|bar|rpm|rad"
     r"|(second|minute|hour|day|week|month|year|step|tick|unit|count|item|volt|percent)s?|eur|usd|gbp|pcs|dmnl"
 )
 
@@ -150,7 +151,8 @@ def _names(line: str, cells: list[str], separator: str, data: list[list[str]], v
     cells = _trimmed([cells[0].removeprefix("# "), *cells[1:]]) if cells else cells
     if separator == SPACES and len(cells) > width:
         cells = re.split(r"\s{2,}|\t", line.strip())  # aligned columns whose names hold single spaces
-    if len(cells) == width - 1 and width > 2 and _counts_rows([row[0] for row in data]):
+    may_lack_one = width > 2 and (separator != "," or line.startswith('"'))  # else it may be a decimal comma
+    if len(cells) == width - 1 and may_lack_one and _counts_rows([row[0] for row in data]):
         cells = ["", *cells]  # R and pandas print no name over the row numbers
     unnamed = [place for place in valued if place >= len(cells) or not cells[place]]
     if unnamed not in ([], [0]) or not any(cells) or (separator == SPACES and len(cells) > width + 1):

@@ -155,7 +155,7 @@ def _listed(names: Sequence[str]) -> str:
 
 def _renamed(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
     """The columns under the user's own spelling of their names."""
-    spelling = {}
+    spelling: dict[str, str] = {}
     for name in wanted:
         alike = [] if name in frame else [column for column in frame if fold(column) == fold(name)]
         if len(set(alike)) > 1:

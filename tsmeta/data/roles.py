@@ -100,9 +100,9 @@ def find_run(frame: pd.DataFrame, free: Sequence[str], static: Sequence[str], ti
     for name in sorted(others, key=lambda name: frame[name].nunique()):
         stays = (frame[name].to_numpy()[1:] == frame[name].to_numpy()[:-1]).mean() > 0.6
         is_full = frame.groupby([*named, name], observed=True).size().min() >= 0.2 * frame[time].nunique()
-        if (is_full or (stays and _restarts(frame[time]) is not None)) and _repeats(frame, [*named, name, time]) == 0:
-            if _repeats(frame, [time]) > 0.25:
-                return [*named, name]
+        is_plausible = is_full or (stays and _restarts(frame[time]) is not None)
+        if is_plausible and _repeats(frame, [*named, name, time]) == 0 and _repeats(frame, [time]) > 0.25:
+            return [*named, name]
     return named
 
 
@@ -111,9 +111,10 @@ def _numbered_blocks(frame: pd.DataFrame, free: Sequence[str]) -> list[str]:
     for name in free:
         column = frame[name]
         firsts = column[column != column.shift()]
-        if 1 < len(firsts) <= len(column) / 5 and firsts.is_unique and not column.isna().any():
-            if column.dtype.kind not in "biuf" or (column.dtype.kind != "b" and (firsts.diff().iloc[1:] == 1).all()):
-                return [name]
+        if not (1 < len(firsts) <= len(column) / 5 and firsts.is_unique) or column.isna().any():
+            continue
+        if column.dtype.kind not in "biuf" or (column.dtype.kind != "b" and (firsts.diff().iloc[1:] == 1).all()):
+            return [name]
     return []
 
 

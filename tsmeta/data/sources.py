@@ -68,7 +68,11 @@ def to_utf8(raw: bytes, encoding: str | None, notes: list[str]) -> bytes:
     if encoding is None and not raw.isascii():
         try:
             raw.decode()
-        except UnicodeError:
+        except UnicodeDecodeError as error:
+            text = raw[:1_000_000].decode(errors="replace")
+            if len(re.findall("[\u00a0-\u052f]", text)) > text.count("\ufffd") > 0:
+                line = raw.count(b"\n", 0, error.start) + 1
+                raise TsmetaError(f"line {line:,} has a byte that is not UTF-8, as the rest is. Retype it.") from error
             encoding = _code_page(raw)
             notes.append(f"The text is not UTF-8; read as {encoding}. If names look wrong, give --encoding.")
     if encoding is not None:

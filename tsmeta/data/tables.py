@@ -40,7 +40,8 @@ def read_table(
 
     `wanted` names help to find the header. With `ragged`, lines may leave out their last cell.
     """
-    dialect, notes = dialect or Dialect(), []
+    dialect = dialect or Dialect()
+    notes: list[str] = []
     check_choice("decimal", dialect.decimal, [None, ".", ","])
     separator = {"tab": "\t", "\\t": "\t", "space": SPACES}.get(dialect.separator or "", dialect.separator)
     if separator is not None and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n'):
@@ -169,6 +170,10 @@ def _read(body: bytes, layout: Layout, decimal: str | None) -> pd.DataFrame:
     return frame.set_axis(pd.RangeIndex(layout.first + 1, layout.first + 1 + len(frame), name=LINE))
 
 
+def _whole_if_possible(numbers: pd.Series) -> pd.Series:
+    return numbers.astype("int64") if (numbers % 1 == 0).all() and numbers.abs().max() < 2**53 else numbers
+
+
 def _text_columns(frame: pd.DataFrame) -> list[int]:
     return [place for place in frame if frame[place].dtype.kind not in "biuf"]
 
@@ -194,8 +199,7 @@ def _cells(body: bytes, layout: Layout, decimal: str | None) -> tuple[pd.DataFra
                 raise TsmetaError(f"line {line:,} opens a quotation mark that swallows the next lines. Remove it.")
         numbers, is_text = to_numbers(column, decimal)
         if not is_text.any():
-            whole = numbers.notna().all() and (numbers % 1 == 0).all() and numbers.abs().max() < 2**53
-            frame[place] = numbers.astype("int64") if whole else numbers
+            frame[place] = _whole_if_possible(numbers)
             continue
         if decimal == "," and (wrong := next(filter(is_number, map(str, column[is_text].unique())), None)):
             raise TsmetaError(
@@ -224,15 +228,15 @@ def _without_blank_lines(frame: pd.DataFrame, layout: Layout, body: bytes, notes
     kept = frame[~blank].copy()
     for place in kept:
         if kept[place].dtype.kind == "f" and all(row[place].isdigit() for row in layout.sample if place < len(row)):
-            if kept[place].notna().all() and (kept[place] % 1 == 0).all() and kept[place].abs().max() < 2**53:
-                kept[place] = kept[place].astype("int64")
+            kept[place] = _whole_if_possible(kept[place])
     return kept
 
 
 def _wrong_width(line: int, cells: int, layout: Layout) -> TsmetaError:
     cause = "Quote numbers that hold the separator" if cells > len(layout.names) else "The file may be cut short"
     return TsmetaError(
-        f"line {line:,} has {cells} cell(s), and the header {len(layout.names)}. {cause}; else complete or delete the line."
+        f"line {line:,} has {cells} cell(s), and the header {len(layout.names)}. {cause}; else complete or "
+        "delete the line."
     )
 
 
@@ -248,9 +252,9 @@ def _check_shape(frame: pd.DataFrame, layout: Layout, body: bytes, ragged: bool)
         cells = len(split(lines[frame.index[row] - layout.first - 1].decode(), layout.separator))
         if spills[row] or cells < width - ragged:
             raise _wrong_width(frame.index[row], cells, layout)
-    if re.fullmatch(r"(?i)(grand )?(total|sum|mean|average)s?:?", str(frame.iloc[-1, 0])):
-        if (frame[0] == frame.iloc[-1, 0]).sum() == 1:
-            raise TsmetaError(f"line {frame.index[-1]:,} is a summary ({frame.iloc[-1, 0]!r}), not data. Delete it.")
+    label = str(frame.iloc[-1, 0])
+    if re.fullmatch(r"(?i)(grand )?(total|sum|mean|average)s?:?", label) and (frame[0] == label).sum() == 1:
+        raise TsmetaError(f"line {frame.index[-1]:,} is a summary ({label!r}), not data. Delete it.")
 
 
 def _name_first_column(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

@@ -190,7 +190,12 @@ def _gather(
         elif is_series and any(len(values) != length for values in series.values()):
             failures[job] = f"it returned {length} steps for input series of {len(next(iter(series.values())))}"
         else:
-            row = {"run": job.run, "scenario": job.scenario, "replication": job.replication, "seed": job.seed}
+            row: dict[str, Any] = {
+                "run": job.run,
+                "scenario": job.scenario,
+                "replication": job.replication,
+                "seed": job.seed,
+            }
             row |= {"step": np.arange(length)} if is_series and clock is None else {}
             settings = design.frame.iloc[[job.scenario - 1]].to_dict("records")[0]
             row |= {**{name: settings[name] for name in design.static}, **series} if is_series else settings

@@ -42,7 +42,7 @@ class Kernel:
         object.__setattr__(self, "meta", np.require(self.meta, np.int64, "C"))
 
     def compiled(self) -> Any:
-        return _pointer(type(self))
+        return _pointer(type(self).row)
 
     def work(self) -> Array:
         return np.zeros(len(self.theta) + self.meta[0])
@@ -57,13 +57,13 @@ class Kernel:
 
     def predict(self, X: Array) -> Array:
         out, arguments = np.empty(len(X)), (self.compiled(), self.theta, self.meta, self.work())
-        _each_row_compiled()(*arguments, np.require(X, float, "CW"), out)
+        _each_row_compiled()(*arguments, np.require(X, float, ["C", "W"]), out)
         return out
 
 
 @cache
-def _pointer(kernel: type[Kernel]) -> Pointer:
-    return Pointer(kernel.row, ROW)
+def _pointer(row: Callable[..., float]) -> Pointer:
+    return Pointer(row, ROW)
 
 
 @cache

@@ -65,32 +65,41 @@ class Judge:
     gained over four steps; longer stretches count as far as they differ from a random walk by more than chance.
     """
 
-    def __init__(self, rows: Rows, is_walk: bool) -> None:
-        self.rows = rows
-        self.is_walk = is_walk and rows.ages.max() >= 2 * SHORT_GAP
-        self.gaps = segment_lengths(rows)[:-1]
+    def __init__(self, rows: Rows, transform: str) -> None:
+        """`transform` is the one that suits the target, which need not be that of `rows`."""
+        self.rows, self.in_logs = rows, transform == "log_difference"
+        self.is_walk = transform != "level" and rows.ages.max() >= 2 * SHORT_GAP
 
     def of_path(self, path: Array, part: slice = slice(None)) -> tuple[float, float]:
         """The score, and the plain RMSE, on all rows or a part of them."""
         with np.errstate(all="ignore"):
-            errors, ages = self.rows.errors(path)[part], self.rows.ages[part]
-            plain = rmse(errors)
-            score = self._of_walk(errors, ages) if self.is_walk and 0 < plain < np.inf else plain
+            score = plain = rmse(self.rows.errors(path)[part])
+            if self.is_walk and 0 < plain < np.inf:
+                score = float(np.prod(self._growth(path, part)))
         return score if np.isfinite(score) else np.inf, plain
 
-    def _of_walk(self, errors: Array, ages: Array) -> float:
+    def _growth(self, path: Array, part: slice = slice(None)) -> tuple[float, float]:
+        """The error gained over a few steps, and the factor by which longer stretches exceed chance."""
+        errors, ages = self.rows.errors(path), self.rows.ages[part]
+        errors = (np.log1p(errors / self.rows.structure.from_state(path)) if self.in_logs else errors)[part]
+
         def gained(gap: int) -> float:
             return rmse((errors[gap:] - errors[:-gap])[ages[gap:] >= gap])
 
-        short = gained(SHORT_GAP)
+        short, gaps = gained(SHORT_GAP), segment_lengths(self.rows)[:-1]
         # Each stretch: its RMSE, its length, and the number of independent ones.
-        stretches = [(gained(gap), gap, len(errors) / gap) for gap in self.gaps if gap < len(errors)]
+        stretches = [(gained(gap), gap, len(errors) / gap) for gap in gaps if gap < len(errors)]
         stretches.append((rmse(errors), ages.mean() + 1, max(1, np.sum(ages == 0))))
         beyond = []
         for error, length, count in stretches:
             excess = np.log(error / (short * np.sqrt(length / SHORT_GAP)))
             beyond.append(np.sign(excess) * max(0, abs(excess) - 2.5 / np.sqrt(2 * count)))
-        return float(short * np.exp(np.mean(beyond)))
+        return short, float(np.exp(np.mean(beyond)))
+
+    def is_only_noise(self, regressor: RowRegressor) -> bool:
+        """Whether the errors grow like a random walk, so that longer stretches have nothing more to teach."""
+        with np.errstate(all="ignore"):
+            return self.is_walk and 0.9 < self._growth(roll(regressor, self.rows))[1] < 1.1
 
     def handicap(self, stage: Rows) -> float:
         """Training on the levels of a random walk also fits its chance drift, so it must win clearly."""
@@ -116,9 +125,25 @@ def free_run_stages(rows: Rows) -> list[Rows]:
     return [*changes, *map(rows.cut, segment_lengths(rows))]
 
 
+def without_drift(kernel: K, rows: Rows) -> K:
+    """A model of changes whose constant, its last parameter, makes its free runs end on the data on average."""
+    ends, unit = (
+        np.cumsum(rows.spans[:, 1] - rows.spans[:, 0]) - 1,
+        np.eye(1, len(kernel.theta), len(kernel.theta) - 1)[0],
+    )
+
+    def drift(shift: float) -> float:
+        return float(np.sum((roll(kernel.moved(kernel.theta + shift * unit), rows) - rows.state[rows.index])[ends]))
+
+    with np.errstate(all="ignore"):
+        now = drift(0.0)
+        shift = np.float64(-now * 1e-4) / (drift(1e-4) - now)
+        return kernel.moved(kernel.theta + shift * unit) if abs(drift(shift)) < abs(now) else kernel
+
+
 def refine_free_run(start: K, rows: Rows, held_out: Rows, penalty: Penalty, steps: int = 50) -> K:
     """Train a one-step fit on simulation error, pulled toward its start. It never ends worse on `held_out`."""
-    judge = Judge(held_out, rows.structure.differenced)
+    judge = Judge(held_out, rows.structure.transform)
     kernel = best = start
     least, bar = judge(start)
     for stage in free_run_stages(rows):

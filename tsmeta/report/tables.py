@@ -111,7 +111,7 @@ def _column(metric: str, rows: pd.DataFrame, models: Sequence[str], digits: int 
     exponent = exponent if not -4 <= exponent <= 7 else 0
     best = (good * _METRICS[metric][2]).idxmax() if _METRICS[metric][2] and len(good) > 1 else None
     cells = []
-    for model, row in rows.iterrows():
+    for _, row in rows.iterrows():
         if pd.isna(row["mean"]):
             cells.append(Cell("undefined" if row["status"] == "undefined" and metric == "mape" else DASH))
             continue
@@ -176,7 +176,7 @@ def _test_note(found: Findings, record: dict[str, Any], scores: pd.DataFrame) ->
         note += f" \u2020: not distinguishable from the least MSE ({kind}, Holm-adjusted, 5%)."
     untested = scores.loc[scores["verdict"] == "unknown", "mode"].unique()
     if len(untested) and (tests["test"] == "too few runs").any():
-        note += f" {tests['units'].iloc[0]} test {'points' if is_static else 'runs'} are too few to tell whether differences are real."
+        note += f" {tests['units'].iloc[0]} test runs are too few to tell whether differences are real."
     elif len(untested):
         note += f" The series is too short to test every difference ({', '.join(map(mode_title, untested)).lower()})."
     return (note + _troubles(scores)).strip()
@@ -219,10 +219,7 @@ def diagnostic_table(found: Findings, record: dict[str, Any], digits: int | None
     note += "Coverage: the share of values inside the model's 90% band. " * ("coverage" in sources)
     if "floor_ratio" in sources:
         floor = last.loc[last["metric"] == "noise_floor", "mean"].dropna().iloc[0]
-        note += (
-            f"Floor: the RMSE that the simulator's own noise leaves to any model, {floor:.3g} {record['unit']}".strip()
-            + "."
-        )
+        note += f"Floor: the RMSE that the simulator's own noise leaves, {floor:.3g} {record['unit']}".strip() + "."
     header = ["Model", *(_heading(metric, record["unit"]) for metric in sources)]
     rows = _rows(last, columns, models, marks=False)
     return Table("diagnostics", f"{_title(record)}. Diagnostics", header, [("", rows)], note.strip())
@@ -236,13 +233,15 @@ def rank_table(found: Findings) -> Table | None:
     for mode, rows in found.ranks.groupby("mode", sort=False):
         ranks, first = rows.set_index("model")["mean_rank"].reindex(models), rows.iloc[0]
         columns.append([Cell(DASH if pd.isna(rank) else f"{rank:.2f}", best=rank == ranks.min()) for rank in ranks])
-        test = f"Friedman statistic {first['statistic']:.1f}, p {'= ' * bool(first['p_value'] >= 0.001)}{p_text(first['p_value'])}"
+        p = p_text(first["p_value"])
+        test = f"Friedman statistic {first['statistic']:.1f}, p {p if '<' in p else f'= {p}'}"
         notes.append(
             f"{mode_title(mode)}: {'too few studies or models to test' if pd.isna(first['p_value']) else test}."
         )
     body = [[Cell(model), *(column[place] for column in columns)] for place, model in enumerate(models)]
     note = (
-        f"By test MSE over {found.ranks['studies'].iloc[0]} studies; 1 is best, and a model that failed or diverged ranks "
+        f"By test MSE over {found.ranks['studies'].iloc[0]} studies; 1 is best, and a model that failed or "
+        "diverged ranks "
         f"last. Studies on points count in every column. {' '.join(notes)} The test takes the studies as independent."
     )
     header = ["Model", *map(mode_title, found.ranks["mode"].unique())]

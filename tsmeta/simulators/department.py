@@ -5,12 +5,13 @@ The paper gives the shape and no parameters, so every number here is a reconstru
 
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 
 import simpy
 
 WEEK = 2_400.0
+Process = Generator[simpy.Event, None, None]
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Department:
     def duration(self, mean: float, variability: float) -> float:
         return self.rng.gammavariate(variability**-2, mean * variability**2)
 
-    def arrivals(self) -> Iterator[simpy.Event]:
+    def arrivals(self) -> Process:
         for week, (rate, _, _) in enumerate(self.weeks):
             end = (week + 1) * WEEK
             while rate > 0 and self.env.now + (gap := self.rng.expovariate(rate / WEEK)) < end:
@@ -77,7 +78,7 @@ class Department:
                 self.env.process(self.enquiry(int(self.rng.random() >= PRODUCTS[0].share)))
             yield self.env.timeout(max(0.0, end - self.env.now))
 
-    def job(self, control: int) -> Iterator[simpy.Event]:
+    def job(self, control: int) -> Process:
         """Wait for a planner, and keep them for about the time that the control sets this week."""
         with self.planners.request() as turn:
             yield turn
@@ -86,7 +87,7 @@ class Department:
             yield self.env.timeout(self.duration(mean, self.variability))
             self.log.work.append((begun, self.env.now))
 
-    def enquiry(self, kind: int) -> Iterator[simpy.Event]:
+    def enquiry(self, kind: int) -> Process:
         product, arrived = PRODUCTS[kind], self.env.now
         yield from self.job(1)
         self.log.enquiries.append((arrived, *self.log.work[-1]))

@@ -143,8 +143,8 @@ def _expand(argument: str, lags: Lags, first: int) -> tuple[int, ...] | None:
 def _default_max_lag(runs: Runs) -> int:
     """Up to 20, leaving three quarters of a typical run and six rows per candidate column."""
     series = 1 + len(runs.inputs)
-    affordable = min(20, np.median(runs.lengths) // 4, len(runs.frame) // (6 * series), 300 // series)
-    return max(1, int(affordable))
+    affordable = min(20, int(np.median(runs.lengths)) // 4, len(runs.frame) // (6 * series), 300 // series)
+    return max(1, affordable)
 
 
 def require_rows(runs: Runs, warmup: int, needed: int) -> None:

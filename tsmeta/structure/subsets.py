@@ -70,7 +70,7 @@ class Subsets:
         varies = spread > 1e-13 * size
         self.scale = np.where(varies, spread, 1.0)
         self.data *= varies / self.scale
-        self._r = np.linalg.qr(self.data, mode="r") / np.sqrt(self.rows)
+        self._r = np.asarray(np.linalg.qr(self.data, mode="r")) / np.sqrt(self.rows)
         self._index = {term: index for index, term in enumerate(candidates.terms)}
 
     def _positions(self, terms: Iterable[Term]) -> list[int]:
@@ -99,7 +99,7 @@ class Subsets:
     def fit(self, terms: Sequence[Term]) -> Fit:
         """The regression on a constant and these terms, which must be independent."""
         k = len(terms)
-        r = np.linalg.qr(self._r[:, [*self._positions(terms), -1]], mode="r")
+        r = np.asarray(np.linalg.qr(self._r[:, [*self._positions(terms), -1]], mode="r"))
         inverse = linalg.solve_triangular(r[:k, :k], np.eye(k)) if k else np.empty((0, 0))
         unexplained = max(float(r[k, k] ** 2), EXACT)
         covariance = inverse @ inverse.T * unexplained / (self.rows - k - 1)

@@ -75,10 +75,9 @@ def check_folder(folder: PathLike | None) -> None:
 
 def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
     """Refuse an output that is one of the inputs, under any name."""
-    for source in inputs:
-        if source is not None and Path(source).exists() and Path(output).exists():
-            if Path(output).samefile(source):
-                raise TsmetaError(f"writing {output} would overwrite an input. Choose another --out.")
+    for source in filter(None, inputs):
+        if os.path.exists(source) and os.path.exists(output) and os.path.samefile(output, source):
+            raise TsmetaError(f"writing {output} would overwrite an input. Choose another --out.")
 
 
 def _read_text(path: PathLike, what: str) -> str:

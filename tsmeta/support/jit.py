@@ -12,13 +12,16 @@ from threadpoolctl import ThreadpoolController
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}}
 
 
+def _cached(compiler: Any, function: Callable[..., Any], signature: Any, options: dict[str, Any]) -> Any:
+    try:
+        return compiler(signature, cache=True, **options)(function)
+    except RuntimeError:  # neither the install folder nor the user's cache folder can be written
+        return compiler(signature, **options)(function)
+
+
 def jit(function: Callable[..., Any], signature: Any = None, **options: Any) -> Any:
     """Compile a function. The plain Python version stays available as `.py_func`."""
-    options = {**_OPTIONS, **options}
-    try:
-        return numba.njit(signature, cache=True, **options)(function)
-    except RuntimeError:  # neither the install folder nor the user's cache folder can be written
-        return numba.njit(signature, **options)(function)
+    return _cached(numba.njit, function, signature, {**_OPTIONS, **options})
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -43,10 +46,7 @@ class Pointer(numba.types.WrapperAddressProtocol):
     """A compiled function to pass to another. Passing the function itself costs 100 microseconds a call."""
 
     def __init__(self, function: Callable[..., Any], signature: Any) -> None:
-        try:
-            self._compiled = numba.cfunc(signature, cache=True, _nrt=False, **_OPTIONS)(function)
-        except RuntimeError:
-            self._compiled = numba.cfunc(signature, _nrt=False, **_OPTIONS)(function)
+        self._compiled = _cached(numba.cfunc, function, signature, {**_OPTIONS, "_nrt": False})
         self._signature, self._address = signature, self._compiled.address
 
     def __wrapper_address__(self) -> int:

@@ -57,7 +57,8 @@ def _on_cluster(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], ad
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise TsmetaError(
-            f"no Dask scheduler answers at {address!r}. Start one with `dask scheduler`, and give the address it prints."
+            f"no Dask scheduler answers at {address!r}. Start one with `dask scheduler`, and give the "
+            "address it prints."
         ) from error
     with client:
         # Arguments are bound first, or Dask would look into them for tasks and keys of its own.

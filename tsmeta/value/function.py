@@ -151,7 +151,10 @@ class ValueFunction:
         if self.assessment_error is None:
             error = "The answers fix the weights exactly, so there is no assessment error to report."
         else:
-            error = f"Assessment error (RMS over {len(self.answers['examples'])} rated outcomes): {self.assessment_error:.3f}"
+            error = (
+                f"Assessment error (RMS over {len(self.answers['examples'])} rated outcomes): "
+                f"{self.assessment_error:.3f}"
+            )
         return "\n".join(["Figure of merit: the sum of", *lines, error])
 
 

@@ -71,7 +71,8 @@ def check_scores(scores: Array, names: Sequence[str]) -> None:
     for lower, higher in _steps_up(len(names)):
         if scores[higher] < scores[lower] - SLACK:
             raise TsmetaError(
-                f"improving {at_best(higher ^ lower, names)[0]} would lower the figure of merit: {describe(lower)} scores "
+                f"improving {at_best(higher ^ lower, names)[0]} would lower the figure of merit: "
+                f"{describe(lower)} scores "
                 f"{scores[lower]:g}, but {describe(higher)} {scores[higher]:g}. Change one of the two."
             )
 

@@ -1,5 +1,6 @@
 """The rule base in the user's names and units, as objects, text, Markdown and LaTeX."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -98,7 +99,9 @@ def read_rules(member: Member, support: tuple[float, ...]) -> list[Rule]:
     """Best supported first, and the ELSE rule last."""
     system, terms, rules = cast(Sugeno, member.regressor), fuzzy_terms(member), []
     coefficients = system.consequents @ to_user_units(member.scaler).T
-    for premises, (constant, *slopes), rows in zip([*system.table, []], coefficients.tolist(), support, strict=True):
+    for premises, (constant, *slopes), rows in zip(
+        [*system.table.tolist(), ()], coefficients.tolist(), support, strict=True
+    ):
         by_label = dict(zip(member.structure.labels, slopes, strict=True))
         rules.append(Rule(tuple(terms[m] for m in premises), constant + member.scaler.mean[-1], by_label, rows))
     return [*sorted(rules[:-1], key=lambda rule: -rule.support), rules[-1]]
@@ -130,15 +133,15 @@ def write_rules(rules: list[Rule], response: str, form: str, digits: int, most: 
     return {"text": _as_text, "markdown": _as_markdown, "latex": _as_latex}[form](defined, listed, note)
 
 
-def _as_text(terms: list[tuple[str, ...]], rules: list[tuple[str, ...]], note: str) -> str:
+def _as_text(terms: Sequence[tuple[str, ...]], rules: Sequence[tuple[str, ...]], note: str) -> str:
     lines = ["Terms", *(f"  {column} is {name}: {function}" for column, name, function in terms), "", "Rules"]
     for number, condition, conclusion, support in rules:
         lines += [f"{number:>4} {condition}", f"     {conclusion}   [support {support}]"]
     return "\n".join([*lines, "", text.wrap(note)])
 
 
-def _as_markdown(terms: list[tuple[str, ...]], rules: list[tuple[str, ...]], note: str) -> str:
-    def table(header: tuple[str, ...], body: list[tuple[str, ...]]) -> str:
+def _as_markdown(terms: Sequence[tuple[str, ...]], rules: Sequence[tuple[str, ...]], note: str) -> str:
+    def table(header: tuple[str, ...], body: Sequence[tuple[str, ...]]) -> str:
         rows = [header, ("---",) * len(header), *body]
         return "\n".join("| " + " | ".join(map(text.markdown, row)) + " |" for row in rows)
 
@@ -146,8 +149,8 @@ def _as_markdown(terms: list[tuple[str, ...]], rules: list[tuple[str, ...]], not
     return "\n\n".join([*tables, text.markdown(note)]) + "\n"
 
 
-def _as_latex(terms: list[tuple[str, ...]], rules: list[tuple[str, ...]], note: str) -> str:
-    def table(columns: str, header: tuple[str, ...], body: list[tuple[str, ...]]) -> str:
+def _as_latex(terms: Sequence[tuple[str, ...]], rules: Sequence[tuple[str, ...]], note: str) -> str:
+    def table(columns: str, header: tuple[str, ...], body: Sequence[tuple[str, ...]]) -> str:
         first, *rest = (" & ".join(map(text.latex, row)) + r" \\" for row in [header, *body])
         lines = [rf"\begin{{longtable}}{{{columns}}}", r"\toprule", first, r"\midrule\endhead", *rest]
         return "\n".join([*lines, r"\bottomrule", r"\end{longtable}"])

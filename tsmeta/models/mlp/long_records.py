@@ -12,7 +12,7 @@ from tsmeta.models.member import Member, vote
 from tsmeta.models.mlp.network import Network
 from tsmeta.models.mlp.training import MOST_AUTOMATIC_PARAMETERS, Plan, Workshop
 from tsmeta.models.rollout import roll
-from tsmeta.models.stopping import SEGMENT, Judge, free_run_stages
+from tsmeta.models.stopping import SEGMENT, Judge, free_run_stages, without_drift
 from tsmeta.structure.terms import Structure
 from tsmeta.support.arrays import Array
 
@@ -40,7 +40,7 @@ def train(
 ) -> Trained:
     """One step ahead, then free runs. `steps` bounds the first stage, that on short segments, and each other."""
     rows = shop.rows(plan, kept)
-    judge, network = Judge(rows.on(held), shop.is_walk), start or shop.start(plan, rows)
+    judge, network = Judge(rows.on(held), shop.transform), start or shop.start(plan, rows)
     stages = free_run_stages(rows)
     bounds = [steps[1] if stage.ages.max() < SEGMENT < rows.ages.max() else steps[2] for stage in stages]
     (least, error), best = judge(network), network
@@ -55,6 +55,11 @@ def train(
             best, least = (network, score) if score <= least else (best, least)
             recent, waited = (score, 0) if score < 0.995 * recent else (recent, waited + 1)
             if waited >= shop.patience and stage.ages.any():
+                break
+        if stage.by_changes and most:
+            steady = without_drift(best, rows)
+            if Judge(rows, shop.transform).is_only_noise(steady):
+                best, least = steady, judge(steady)[0]
                 break
     return Trained(plan, Member.of(rows, best), least, tuple(curve))
 
@@ -84,7 +89,8 @@ def search(shop: Workshop, structures: Sequence[Structure], kept: Array, held: A
 
 def _finish(shop: Workshop, leader: Trained, kept: Array, held: Array, some: tuple[Array, Array]) -> list[Trained]:
     """Restarts of the winning plan. Most steps are taken on part of the rows, where they are cheap."""
-    plan, finished = leader.plan, []
+    plan = leader.plan
+    finished: list[Trained] = []
     while len(finished) < (shop.settings.restarts or MOST_VOTERS):
         before, left = shop.spent, max(shop.budget - shop.spent, 0.1 * shop.budget)
         start = None if finished else leader.network
@@ -100,7 +106,7 @@ def _finish(shop: Workshop, leader: Trained, kept: Array, held: Array, some: tup
 
 def _choose(shop: Workshop, ranked: list[Trained], held: Array) -> list[Trained]:
     """As many of the best as vote best together."""
-    judge = Judge(shop.rows(ranked[0].plan, held), shop.is_walk)
+    judge = Judge(shop.rows(ranked[0].plan, held), shop.transform)
     paths = [roll(trained.network, judge.rows) for trained in ranked]
     scores = np.array([judge.of_path(vote(paths[: place + 1]))[0] for place in range(len(paths))])
     return ranked[: len(scores) - int(np.argmax(scores[::-1] <= 1.01 * scores.min()))]

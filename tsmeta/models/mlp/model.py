@@ -105,7 +105,7 @@ class LaggedMLP(Metamodel):
         budget = self.budget or (15 if is_free else 2.5) * size**0.48
         settings = Settings(self.hidden, self.decay, self.bypass, self.algorithm, self.epochs, self.restarts)
         structures = self._structures(data, request)
-        shop = Workshop(data, settings, budget, is_walk=structures[0].differenced)
+        shop = Workshop(data, settings, budget, structures[0].transform)
         if data.is_few_points and data.validation_spans is None:
             members, self.training_ = one_step.fit_few_points(shop, structures[0])
         elif not is_free:

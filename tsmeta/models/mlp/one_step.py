@@ -13,7 +13,7 @@ from tsmeta.models.member import Member
 from tsmeta.models.mlp.network import Network
 from tsmeta.models.mlp.training import MOST_AUTOMATIC_PARAMETERS, Plan, Report, Workshop
 from tsmeta.models.rows import Rows
-from tsmeta.models.stopping import Stopped, stop_early
+from tsmeta.models.stopping import Stopped, stop_early, without_drift
 from tsmeta.structure.terms import Structure
 from tsmeta.support.arrays import Array
 
@@ -55,7 +55,10 @@ def fit_one_step(shop: Workshop, structures: Sequence[Structure]) -> tuple[list[
         if shop.spent > 0.7 * shop.budget and not shop.settings.restarts:
             break
     best = min(attempts, key=lambda attempt: attempt.error)
-    return [Member.of(shop.rows(plan, kept), best.kernel)], Report(shop.trained, best.stop_reason, best.curve)
+    rows = shop.rows(plan, kept)
+    # Early stopping leaves a small mean residual, which a model of changes would add up along a free run.
+    network = without_drift(best.kernel, rows.cut(1)) if plan.structure.differenced else best.kernel
+    return [Member.of(rows, network)], Report(shop.trained, best.stop_reason, best.curve)
 
 
 def _train(shop: Workshop, plan: Plan, kept: Array, held: Array, steps: int) -> Stopped[Network]:

@@ -53,7 +53,7 @@ def search(shop: Workshop, structures: Sequence[Structure], folds: list[tuple[Ar
 
     def draw() -> Plan:
         for _ in range(50):
-            structure = structures[rng.integers(len(structures))]
+            structure = structures[int(rng.integers(len(structures)))]
             plan = shop.plan(structure, int(rng.choice(HIDDEN)), float(rng.choice(DECAYS)), rng.random() < 0.7)
             if plan.size <= min(MOST_AUTOMATIC_PARAMETERS, max(40, rows / 3)):
                 return plan
@@ -123,7 +123,7 @@ def _descend(shop: Workshop, plan: Plan, network: Network, rows: Rows, steps: in
 
 def _train(shop: Workshop, plan: Plan, fold: int, kept: Array, held: Array) -> list[Trial]:
     rows, trials = shop.rows(plan, kept), []
-    fresh, seen = Judge(rows.on(held), shop.is_walk), Judge(rows, shop.is_walk)
+    fresh, seen = Judge(rows.on(held), shop.transform), Judge(rows, shop.transform)
     network = shop.start(plan, rows)
     for number, stage in enumerate(_stages(rows)):
         network = _descend(shop, plan, network, *stage)

@@ -68,9 +68,9 @@ class Workshop:
     a seed gives the same model on a fast machine and on a busy one.
     """
 
-    def __init__(self, data: TrainingData, settings: Settings, budget: float, *, is_walk: bool = False) -> None:
+    def __init__(self, data: TrainingData, settings: Settings, budget: float, transform: str) -> None:
         self.data, self.settings, self.budget = data, settings, budget
-        self.is_walk = is_walk  # whether the target behaves like a random walk
+        self.transform = transform  # the one that suits the target
         self.spent, self.trained = 0.0, 0
         self._rows: dict[Structure, Rows] = {}
 

@@ -1,0 +1,172 @@
+"""Free-run accuracy on public benchmarks: tsmeta with no settings, beside peers that are tuned on validation data.
+
+Names of data sets or methods as arguments make only those rows again.
+"""
+
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+from common import Report, hardware, public_data, rmse, table
+from joblib import Parallel, delayed
+from peers import PEERS
+
+import tsmeta
+
+# Training records, test records, warm-up, unit and its factor, seeds.
+SETS = {
+    "Wiener-Hammerstein": (["wiener_hammerstein_train"], ["wiener_hammerstein_test"], 50, "mV", 1e3, 3),
+    "Silverbox": (["silverbox_train"], ["silverbox_test_multisine", "silverbox_test_arrow"], 50, "mV", 1e3, 3),
+    "EMPS": (["emps_train"], ["emps_test"], 20, "mm", 1e3, 5),
+    "Cascaded Tanks": (["cascaded_tanks_train"], ["cascaded_tanks_test"], 50, "V", 1, 5),
+    "Electric drives": (["ced1_train", "ced2_train"], ["ced1_test", "ced2_test"], 10, "V", 1, 5),
+}
+SCREENING_ROWS = 10_000
+TRADING_TEST_RUNS = 100
+
+
+def as_runs(names):
+    frame = pd.concat([public_data(name).assign(record=number) for number, name in enumerate(names)])
+    return tsmeta.Runs.from_frame(frame, target="y", inputs="u", run="record")
+
+
+def run_tsmeta(name, seed):
+    train, tests, warmup, *_ = SETS[name]
+    model = tsmeta.LaggedMLP(objective="free_run", max_lag=warmup if warmup < 20 else None, random_state=seed)
+    started = time.perf_counter()
+    model.fit(as_runs(train))
+    seconds = time.perf_counter() - started
+    return seconds, [(runs.y, model.simulate(runs, warmup).to_numpy()) for runs in map(as_runs, zip(tests))]
+
+
+def run_peer(name, method):
+    """Each setting is fitted on four fifths and judged by its free run on the rest; the best is fitted on all."""
+    (train, tests, warmup, *_), (fit, grid) = SETS[name], PEERS[method]
+    everything = pd.concat(map(public_data, train))
+    mean, spread = everything.mean(), everything.std()
+
+    def record(file):
+        scaled = (public_data(file) - mean) / spread
+        return scaled["u"].to_numpy().copy(), scaled["y"].to_numpy().copy()
+
+    records, started = list(map(record, train)), time.perf_counter()
+    cuts = [int(0.8 * len(y)) for _, y in records]
+
+    def validation_error(free_run):
+        parts = [
+            (u[cut - warmup :][:SCREENING_ROWS], y[cut - warmup :][:SCREENING_ROWS])
+            for (u, y), cut in zip(records, cuts, strict=True)
+        ]
+        return np.nan_to_num(np.mean([np.mean((y - free_run(u, y[:warmup])) ** 2) for u, y in parts]), nan=np.inf)
+
+    tried = []
+    for setting in grid:
+        try:
+            model = fit(
+                [
+                    (u[:cut][-SCREENING_ROWS:], y[:cut][-SCREENING_ROWS:])
+                    for (u, y), cut in zip(records, cuts, strict=True)
+                ],
+                setting,
+            )
+            tried.append((validation_error(model), setting, model))
+        except (ValueError, np.linalg.LinAlgError):  # a free run that overflows inside the peer's own optimiser
+            continue
+    error, setting, model = min(tried, key=lambda trial: trial[0])
+    try:
+        refitted = fit(records, setting)
+        model = refitted if validation_error(refitted) < 1.5 * error else model
+    except (ValueError, np.linalg.LinAlgError):
+        pass
+    seconds = time.perf_counter() - started
+    return seconds, [(y * spread["y"], model(u, y[:warmup]) * spread["y"]) for u, y in map(record, tests)]
+
+
+def run_trading(seed):
+    """The ratio to the noise floor: the error of the mean of 100 other replications with the same news."""
+    train, validation, _ = tsmeta.simulate_trading(seed=seed).split()
+    started = time.perf_counter()
+    model = tsmeta.LaggedMLP(objective="free_run", random_state=seed).fit(train, validation)
+    seconds, test, expected = (
+        time.perf_counter() - started,
+        tsmeta.simulate_trading(TRADING_TEST_RUNS, seed=1_000 + seed),
+        [],
+    )
+    for number, run in test.frame.groupby("rep"):
+        prices = np.array([tsmeta.trading_market(run["news"], seed=100 * number + k)["price"] for k in range(100)])
+        expected.append((prices / prices[:, [19]] * run["price"].iloc[19]).mean(axis=0))
+    floor = rmse(test.y, np.where(test.frame["step"] >= 20, np.concatenate(expected), np.nan))
+    return [("Trading", "tsmeta", seed, "trading", rmse(test.y, model.simulate(test, 20)) / floor, seconds)]
+
+
+def run(name, method, seed):
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        if name == "Trading":
+            return run_trading(seed)
+        seconds, pairs = run_tsmeta(name, seed) if method == "tsmeta" else run_peer(name, method)
+        _, tests, warmup, _, factor, _ = SETS[name]
+        errors = [factor * np.sqrt(np.mean((y - path)[warmup:] ** 2)) for y, path in pairs]
+    errors = [error if error < 100 * factor * np.ptp(pairs[0][0]) else np.inf for error in errors]
+    return [(name, method, seed, test, error, seconds) for test, error in zip(tests, errors, strict=True)]
+
+
+def cell(rows):
+    if rows.empty:
+        return "–"
+    spans = []
+    for _, errors in rows.groupby("record", sort=False)["rmse"]:
+        text = f"{errors.median():.3g}" if np.isfinite(errors.median()) else "diverged"
+        spans.append(text + (f" ({errors.min():.3g}–{errors.max():.3g})" if len(errors) > 1 else ""))
+    return " / ".join(spans)
+
+
+def main(only):
+    report, methods = Report("accuracy", "Free-run accuracy beside the peers"), ["tsmeta", *PEERS]
+    jobs = [(n, m, seed) for m in methods for n in SETS for seed in range(SETS[n][-1] if m == "tsmeta" else 1)]
+    jobs += [("Trading", "tsmeta", seed) for seed in range(5)]
+    for place in (0, 1):
+        chosen = {job[place] for job in jobs} & set(only)
+        jobs = [job for job in jobs if job[place] in chosen or not chosen]
+    rows = [row for found in Parallel(-1, verbose=5)(delayed(run)(*job) for job in jobs) for row in found]
+    results, path = (
+        pd.DataFrame(rows, columns=["set", "method", "seed", "record", "rmse", "seconds"]),
+        report.folder / "results.csv",
+    )
+    if only and path.exists():
+        results = pd.concat([pd.read_csv(path), results]).drop_duplicates(
+            ["set", "method", "seed", "record"], keep="last"
+        )
+    results.to_csv(path, index=False)
+
+    names = {**{name: f"{name}, {SETS[name][3]}" for name in SETS}, "Trading": "Trading, times the noise floor"}
+    cells = {name: [results.query("set == @name and method == @method") for method in methods] for name in names}
+    report.add(
+        "## Test RMSE of a free run",
+        table([[label, *map(cell, cells[name])] for name, label in names.items()], ["Data", *methods]),
+        'tsmeta is `LaggedMLP(objective="free_run")`, with `max_lag=10` on the drives, whose warm-up is 10: the median '
+        "and range over 5 seeds (3 on Wiener-Hammerstein and Silverbox). Silverbox is multisine / arrow; "
+        "the drives are "
+        f"records 1 / 2. Trading trains on 21 runs with 5 for validation, and tests on {TRADING_TEST_RUNS} "
+        "fresh runs; each "
+        "seed has new data.",
+        "Each peer gets standardised data and the grid in `studies/peers.py`. Every setting is fitted on up to "
+        f"{SCREENING_ROWS:,} rows of the first four fifths and judged by its free run on the rest; the "
+        "best is fitted again on "
+        "all rows (anfis-toolbox on at most 3,000), unless that makes its free run much worse. Peers use "
+        "one seed. A larger "
+        "grid, or an expert, may do better.",
+        "## Seconds to choose and fit",
+        table(
+            [[name, *(f"{c['seconds'].median():.0f}" if len(c) else "–" for c in cells[name])] for name in names],
+            ["Data", *methods],
+        ),
+        f"One thread each, with every core busy. {hardware()}.",
+    )
+    report.write()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
