@@ -9,6 +9,13 @@ from planted import public
 
 from tsmeta import TsmetaError, read_runs
 
+
+@pytest.fixture(autouse=True, params=["in memory", "where it lies"])
+def both_ways_of_parsing(request, monkeypatch):
+    if request.param == "where it lies":
+        monkeypatch.setattr("tsmeta.data.tables.PLAIN_FROM", 1)
+
+
 CLEAN = pd.DataFrame(
     {
         "rep": np.repeat([1, 2, 3], 6),
@@ -76,6 +83,13 @@ def test_random_combinations_of_forms_read_back_the_same_numbers(seed, tmp_path)
 def test_floats_are_read_to_the_last_bit(tmp_path):
     values = np.random.default_rng(0).normal(size=500) * 10.0 ** np.arange(-10, 10).repeat(25)
     assert read(tmp_path, "y\n" + "\n".join(map(repr, values.tolist()))).y.tolist() == values.tolist()
+
+
+def test_one_bad_cell_deep_in_a_large_file_is_found(tmp_path):
+    lines = ["u,y", *["0.25,1.5"] * 700_000]
+    lines[650_000] = "0.25,1.5.1"
+    with pytest.raises(TsmetaError, match="'1.5.1'.*line 650,001"):
+        read(tmp_path, "\n".join(lines))
 
 
 def test_workbooks_and_parquet(tmp_path):
@@ -162,6 +176,8 @@ def test_vensim_with_time_across_and_constants_once(tmp_path):
     "text",
     [
         "# made by a script\n# u y\n1 0.5\n2 1.5\n3 2.5\n",
+        "tag,y\n#a1,0.5\n# a remark\nb,1.5\n#3,2.5\n",
+        "title\r\n\r\nu,y,\r\n1,0.5,\r\n\r\n2,1.5,\r\n3,2.5,\r\n",
         "sep=;\nu;y\n1;0,5\n2;1,5\n3;2,5\n",
         "y\n0,5\n1,5\n2,5\n",
         '"u" "v" "y"\n"1" 7 8 0.5\n"2" 9 3 1.5\n"3" 4 4 2.5\n',

@@ -45,8 +45,13 @@ def run_starts(frame: pd.DataFrame, roles: Roles) -> Array:
         return np.arange(len(frame) + 1)
     if roles.run is None:
         return np.array([0, len(frame)])
-    codes = pd.factorize(frame[roles.run])[0]
-    return np.concatenate([[0], np.flatnonzero(np.diff(codes)) + 1, [len(frame)]])
+    codes = _run_codes(frame[roles.run])
+    return np.concatenate([[0], np.flatnonzero(codes[1:] != codes[:-1]) + 1, [len(frame)]])
+
+
+def _run_codes(run: pd.Series) -> Array:
+    """Numbers in the order of the runs' labels."""
+    return run.to_numpy() if run.dtype == np.int64 else pd.factorize(run, sort=True)[0]
 
 
 def check_table(
@@ -160,7 +165,7 @@ def _sorted(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     if roles.run is not None:
         if pd.api.types.infer_dtype(frame[roles.run]).startswith("mixed"):
             frame[roles.run] = frame[roles.run].astype(str)
-        keys.append(pd.factorize(frame[roles.run], sort=True)[0])
+        keys.append(_run_codes(frame[roles.run]))
     if not keys:
         return frame
     major = np.diff(keys[-1])

@@ -13,6 +13,7 @@ from tsmeta.support.text import uninert
 
 SPACES, NONE = " ", "\x1f"  # runs of white space; and a separator that never occurs, for a single column
 SEPARATORS = (",", ";", "\t", "|", SPACES, NONE)
+COMMENT = r"#+([ \t].*|[a-z][^,;|\t\n]*)?"  # a whole line; #N/A, #DIV/0! and #1 are cells
 _UNIT = re.compile(
     r"(?i)|-+|1|[\[(].*[\])]|.*[/%°€$£^²³].*|[mkcnµ]?(s|m|g|v|a|w|j|n|pa|hz|l|wh)"
     r"|k|c|h|min|sec|d|deg ?[cf]?|bar|rpm|rad"
@@ -124,7 +125,7 @@ def _try(lines: Sequence[str], separator: str, wanted: Sequence[str]) -> tuple[t
         skipped += 1
     if not below:
         return None
-    sample = [rows[number] for number in below[skipped:] if not re.match("#(?![A-Z])", lines[number])]
+    sample = [rows[number] for number in below[skipped:] if not re.fullmatch(COMMENT, lines[number])]
     if not sample:
         return None
     fitting = sum(len(_trimmed(cells)) <= len(names[header]) <= len(cells) for cells in sample) / len(sample)

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,15 @@ import pandas as pd
 
 from tsmeta.data import sources
 from tsmeta.data.checking import LINE
-from tsmeta.data.layout import NONE, SPACES, Layout, find_layout, split
+from tsmeta.data.layout import COMMENT, NONE, SPACES, Layout, find_layout, split
 from tsmeta.data.numbers import EXACT_FLOATS, MISSING, choose_decimal, decimal_evidence, is_number, to_numbers
 from tsmeta.support.errors import TsmetaError, check_choice
 from tsmeta.support.files import PathLike
+from tsmeta.support.limits import limit
 from tsmeta.support.text import uninert
 
 TOP_LINES = 300
+PLAIN_FROM = 1_000_000  # bytes
 _WORDS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", SPACES: "spaces"}
 
 
@@ -52,22 +55,48 @@ def read_table(
             return sources.read_parquet(raw), notes
         if raw[:4] == b"PK\x03\x04":
             raw = sources.workbook_as_text(raw, dialect.sheet, wanted, notes)
+            text = _Text(_upright(raw, notes))
             return _parse(
-                raw, "\t" if b"\t" in raw else None, dialect.decimal, wanted, ragged, notes, quiet=True
+                text, "\t" if b"\t" in raw else None, dialect.decimal, wanted, ragged, notes, quiet=True
             ), notes
-        raw = sources.to_utf8(raw, dialect.encoding, notes)
-        return _parse(raw, separator, dialect.decimal, wanted, ragged, notes), notes
+        if dialect.encoding is None and _is_plain(raw, Path(path)):
+            text = _Text(raw, Path(path))
+        else:
+            text = _Text(_upright(_unwrapped(sources.to_utf8(raw, dialect.encoding, notes), notes), notes))
+        return _parse(text, separator, dialect.decimal, wanted, ragged, notes), notes
     except TsmetaError as error:
         raise TsmetaError(f"{path}: {error}") from error
 
 
+@dataclass(frozen=True)
+class _Text:
+    """UTF-8 text, and the file that holds exactly these bytes, if one does: pandas reads files much faster."""
+
+    raw: bytes
+    file: Path | None = None
+
+    @cached_property
+    def lines(self) -> list[bytes]:
+        return self.raw.splitlines()
+
+
 def _top(raw: bytes) -> list[str]:
-    lines = raw[:2_000_000].decode(errors="ignore").split("\n", TOP_LINES)
-    return lines[:-1] if len(lines) > TOP_LINES or (len(raw) > 2_000_000 and len(lines) > 1) else lines
+    lines = [line.decode(errors="ignore") for line in raw[:2_000_000].splitlines()[: TOP_LINES + 1]]
+    return lines[:-1] if len(lines) > TOP_LINES or (len(raw) > 2_000_000 and len(lines) > 1) else lines or [""]
+
+
+def _is_plain(raw: bytes, path: Path) -> bool:
+    """Whether a large file needs no decoding or mending, so that it can be parsed where it lies."""
+    if len(raw) < PLAIN_FROM or len(raw) != path.stat().st_size or not raw.isascii():
+        return False
+    top = b"\n".join(raw[:200_000].splitlines()[:TOP_LINES]) + b"\n"
+    is_odd = any(mark in raw for mark in (b"#", b"\0", b"\x1a")) or b"\r\r" in raw[:200_000]
+    is_odd = is_odd or any(line.count(b'"') % 2 for line in top.splitlines())
+    return not is_odd and _upright(_unwrapped(top, []), []) is top
 
 
 def _parse(
-    raw: bytes,
+    text: _Text,
     separator: str | None,
     decimal: str | None,
     wanted: Sequence[str],
@@ -76,9 +105,9 @@ def _parse(
     *,
     quiet: bool = False,
 ) -> pd.DataFrame:
-    sources.check_length(raw.count(b"\n") - TOP_LINES)
-    raw = _upright(_unwrapped(raw, notes), notes)
-    lines = _top(raw)
+    if len(text.raw) > 2 * limit("ROWS"):
+        sources.check_length(text.raw.count(b"\n") - TOP_LINES)
+    lines = _top(text.raw)
     if any(line.startswith('"[all run data]"') or "Spreadsheet version" in line[:80] for line in lines[:30]):
         raise TsmetaError('this is BehaviorSpace\'s spreadsheet form. Run the experiment with "Table output".')
     sources.check_width(max(line.count(mark) for line in lines[-3:] + lines[:1] for mark in ";\t") + 1)
@@ -94,14 +123,13 @@ def _parse(
             f"Skipped as units under the header: {' '.join(lines[layout.header + 1 : layout.first]).strip()[:80]!r}."
         )
 
-    body = raw.split(b"\n", layout.first)[-1]
-    if b"#" in body:
-        body = re.sub(rb"(?m)^#(?![A-Z]).*$", b"", body)  # a comment; #N/A and #DIV/0! are cells
-    frame, decimal = _cells(body, layout, decimal)
+    if b"#" in text.raw:
+        text = _Text(re.sub(f"(?m)^{COMMENT}$".encode(), b"", text.raw))
+    frame, decimal = _cells(text, layout, decimal)
     if decimal == ",":
         notes.append("The comma is the decimal mark.")
-    frame = _without_blank_lines(frame, layout, body, notes)
-    _check_shape(frame, layout, body, ragged)
+    frame = _without_blank_lines(frame, layout, text, notes)
+    _check_shape(frame, layout, text, ragged)
     frame = frame.iloc[:, : len(layout.names)].set_axis(layout.names, axis=1)
     if "" in layout.names:
         frame = _name_first_column(frame, notes)
@@ -145,13 +173,16 @@ def _upright(raw: bytes, notes: list[str]) -> bytes:
     return out.getvalue().encode()
 
 
-def _read(body: bytes, layout: Layout, decimal: str | None) -> pd.DataFrame:
+def _read(text: _Text, layout: Layout, decimal: str | None) -> pd.DataFrame:
     """With no decimal mark, every cell stays text."""
+    skipped = layout.first if text.file else 0
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             frame = pd.read_csv(
-                io.BytesIO(body),
+                text.file or io.BytesIO(text.raw.split(b"\n", layout.first)[-1]),
+                skiprows=skipped,
+                compression=None,
                 sep=r"\s+" if layout.separator == SPACES else layout.separator,
                 header=None,
                 names=range(layout.width),
@@ -160,12 +191,12 @@ def _read(body: bytes, layout: Layout, decimal: str | None) -> pd.DataFrame:
                 na_values=MISSING,
                 keep_default_na=False,
                 skip_blank_lines=False,
-                skipinitialspace=True,
+                skipinitialspace=b" " in text.raw,
                 **EXACT_FLOATS,
             )
     except pd.errors.ParserError as error:
         if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
-            raise _wrong_width(int(found[1]) + layout.first, int(found[2]), layout) from error
+            raise _wrong_width(int(found[1]) + layout.first - skipped, int(found[2]), layout) from error
         raise TsmetaError("a quotation mark is opened and never closed. Remove it, or double it.") from error
     return frame.set_axis(pd.RangeIndex(layout.first + 1, layout.first + 1 + len(frame), name=LINE))
 
@@ -178,19 +209,19 @@ def _text_columns(frame: pd.DataFrame) -> list[int]:
     return [place for place in frame if frame[place].dtype.kind not in "biuf"]
 
 
-def _cells(body: bytes, layout: Layout, decimal: str | None) -> tuple[pd.DataFrame, str]:
+def _cells(text: _Text, layout: Layout, decimal: str | None) -> tuple[pd.DataFrame, str]:
     """Numbers wherever a column holds them. The decimal mark must be beyond doubt."""
     evidence = decimal_evidence(cell for row in layout.sample for cell in row)
     sure = [mark for mark in ".," if mark in evidence]
     doubtful = layout.separator == ";" or "," in evidence.get("?", "")
     guess = decimal or (sure[0] if sure else None if doubtful and evidence else ".")
-    frame = _read(body, layout, guess)
+    frame = _read(text, layout, guess)
     if decimal is None:
         for place in _text_columns(frame):
             evidence = decimal_evidence(cell for cell in frame[place].unique() if isinstance(cell, str)) | evidence
         decimal = choose_decimal(evidence, layout.separator)
         if guess not in (None, decimal):
-            frame = _read(body, layout, decimal)
+            frame = _read(text, layout, decimal)
     for place in _text_columns(frame):
         column = frame[place]
         if any(isinstance(cell, str) and "\n" in cell for cell in column.unique()):
@@ -210,11 +241,11 @@ def _cells(body: bytes, layout: Layout, decimal: str | None) -> tuple[pd.DataFra
     return frame, decimal
 
 
-def _without_blank_lines(frame: pd.DataFrame, layout: Layout, body: bytes, notes: list[str]) -> pd.DataFrame:
+def _without_blank_lines(frame: pd.DataFrame, layout: Layout, text: _Text, notes: list[str]) -> pd.DataFrame:
     empty = frame.isna().all(axis=1).to_numpy()
     if not empty.any():
         return frame
-    lines = body.split(b"\n")
+    lines = text.lines[layout.first :] + [b""]
     blank = np.zeros(len(frame), dtype=bool)
     blank[empty] = [not lines[row].strip(b' \t,;|"') for row in np.flatnonzero(empty)]  # "NA,NA" is no blank line
     inside = blank & (np.cumsum(~blank[::-1])[::-1] > 0)
@@ -240,16 +271,15 @@ def _wrong_width(line: int, cells: int, layout: Layout) -> TsmetaError:
     )
 
 
-def _check_shape(frame: pd.DataFrame, layout: Layout, body: bytes, ragged: bool) -> None:
+def _check_shape(frame: pd.DataFrame, layout: Layout, text: _Text, ragged: bool) -> None:
     """A line with too many or too few cells would shift values into the wrong columns."""
     width = len(layout.names)
     if frame.empty:
         raise TsmetaError("the table has no rows. Check that the simulation wrote its results.")
     spills = frame.iloc[:, width:].notna().any(axis=1).to_numpy()
     suspects = np.flatnonzero(spills | frame[width - 1].isna().to_numpy())
-    lines = body.split(b"\n") if len(suspects) and width > 1 or spills.any() else []
-    for row in suspects if lines else ():
-        cells = len(split(lines[frame.index[row] - layout.first - 1].decode(), layout.separator))
+    for row in suspects if width > 1 or spills.any() else ():
+        cells = len(split(text.lines[frame.index[row] - 1].decode(), layout.separator))
         if spills[row] or cells < width - ragged:
             raise _wrong_width(frame.index[row], cells, layout)
     label = str(frame.iloc[-1, 0])
