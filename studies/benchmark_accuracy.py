@@ -1,6 +1,6 @@
 """Free-run accuracy on public benchmarks: tsmeta with no settings, beside peers that are tuned on validation data.
 
-Names of data sets or methods as arguments make only those rows again.
+Names of data sets or methods as arguments make only those rows again; `none` only rewrites the tables.
 """
 
 import sys
@@ -23,6 +23,7 @@ SETS = {
     "Cascaded Tanks": (["cascaded_tanks_train"], ["cascaded_tanks_test"], 50, "V", 1, 5),
     "Electric drives": (["ced1_train", "ced2_train"], ["ced1_test", "ced2_test"], 10, "V", 1, 5),
 }
+METHODS = ["tsmeta", *PEERS]
 SCREENING_ROWS = 10_000
 TRADING_TEST_RUNS = 100
 
@@ -123,29 +124,34 @@ def cell(rows):
     return " / ".join(spans)
 
 
-def main(only):
-    report, methods = Report("accuracy", "Free-run accuracy beside the peers"), ["tsmeta", *PEERS]
-    jobs = [(n, m, seed) for m in methods for n in SETS for seed in range(SETS[n][-1] if m == "tsmeta" else 1)]
+def measure(only, path):
+    if unknown := set(only) - {*SETS, "Trading", *METHODS, "none"}:
+        sys.exit(f"Unknown: {sorted(unknown)}. Choose among {[*SETS, 'Trading', *METHODS, 'none']}.")
+    if "none" in only:
+        return pd.read_csv(path)
+    jobs = [(n, m, seed) for m in METHODS for n in SETS for seed in range(SETS[n][-1] if m == "tsmeta" else 1)]
     jobs += [("Trading", "tsmeta", seed) for seed in range(5)]
     for place in (0, 1):
         chosen = {job[place] for job in jobs} & set(only)
         jobs = [job for job in jobs if job[place] in chosen or not chosen]
     rows = [row for found in Parallel(-1, verbose=5)(delayed(run)(*job) for job in jobs) for row in found]
-    results, path = (
-        pd.DataFrame(rows, columns=["set", "method", "seed", "record", "rmse", "seconds"]),
-        report.folder / "results.csv",
-    )
+    results = pd.DataFrame(rows, columns=["set", "method", "seed", "record", "rmse", "seconds"])
     if only and path.exists():
         results = pd.concat([pd.read_csv(path), results]).drop_duplicates(
             ["set", "method", "seed", "record"], keep="last"
         )
     results.to_csv(path, index=False)
+    return results
 
+
+def main(only):
+    report = Report("accuracy", "Free-run accuracy beside the peers")
+    results = measure(only, report.folder / "results.csv")
     names = {**{name: f"{name}, {SETS[name][3]}" for name in SETS}, "Trading": "Trading, times the noise floor"}
-    cells = {name: [results.query("set == @name and method == @method") for method in methods] for name in names}
+    cells = {name: [results[results["set"].eq(name) & results["method"].eq(m)] for m in METHODS] for name in names}
     report.add(
         "## Test RMSE of a free run",
-        table([[label, *map(cell, cells[name])] for name, label in names.items()], ["Data", *methods]),
+        table([[label, *map(cell, cells[name])] for name, label in names.items()], ["Data", *METHODS]),
         'tsmeta is `LaggedMLP(objective="free_run")`, with `max_lag=10` on the drives, whose warm-up is 10: the median '
         "and range over 5 seeds (3 on Wiener-Hammerstein and Silverbox). Silverbox is multisine / arrow; "
         "the drives are "
@@ -161,7 +167,7 @@ def main(only):
         "## Seconds to choose and fit",
         table(
             [[name, *(f"{c['seconds'].median():.0f}" if len(c) else "–" for c in cells[name])] for name in names],
-            ["Data", *methods],
+            ["Data", *METHODS],
         ),
         f"One thread each, with every core busy. {hardware()}.",
     )
