@@ -103,6 +103,21 @@ def ishigami(seed):
     ]
 
 
+def interval(test_runs, seed):
+    """Whether a comparison's 95% interval holds the free-run RMSE that the model has on very many runs."""
+    warnings.simplefilter("ignore")
+
+    def runs(count, seed):  # the runs differ in how noisy they are
+        noise = 0.5 * np.random.default_rng(seed).lognormal(0, 0.3, (count, 1))
+        return gain_system(np.ones(count), noise, seed + 1)
+
+    train, many = runs(5, 10 * seed), runs(2_000, 10 * seed + 2)
+    model = tsmeta.ADL(output_lags=1, input_lags=[1], static_terms="linear")
+    found = tsmeta.compare(train, {"adl": model}, test=runs(test_runs, 10 * seed + 4), warmup=1).summary
+    cell = found.query("model == 'adl' and split == 'test' and mode == 'free_run' and metric == 'rmse'").iloc[0]
+    return abs(cell["mean"] - rmse(many.y, model.fit(train).simulate(many))) <= cell["half_width"]
+
+
 def quietly(function, *arguments):
     warnings.simplefilter("ignore", tsmeta.ExtrapolationWarning)
     return function(*arguments)
@@ -133,6 +148,12 @@ def main():
             " / ".join(f"{gap:.3f}" for gap in gaps),
         ],
     ]
+    rows.append(
+        [
+            "95% intervals of a comparison that hold the true RMSE, of 300, with 4 / 10 / 30 unequally noisy test runs",
+            " / ".join(f"{over_seeds(interval, 300, count).mean():.0%}" for count in (4, 10, 30)),
+        ]
+    )
     report.add(table(rows, ["Check", "Measured"]))
     found = {name: over_seeds(family, 3, name) for name in MODELS}
     rows = [

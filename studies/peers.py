@@ -55,7 +55,8 @@ def fit_sysidentpy(records, setting, seed=0):
     from sysidentpy.model_structure_selection import FROLS
     from sysidentpy.parameter_estimation import LeastSquares
 
-    order, degree, terms = setting
+    # Its input lags start at 1, so an input that acts at once must be handed over one step early.
+    order, degree, terms, lead = setting
     u, y = (np.concatenate(parts)[:, None] for parts in zip(*records, strict=True))  # it takes one record only
     model = FROLS(
         ylag=order,
@@ -65,11 +66,11 @@ def fit_sysidentpy(records, setting, seed=0):
         estimator=LeastSquares(),
         basis_function=Polynomial(degree=degree),
     )
-    model.fit(X=u, y=y)
+    model.fit(X=np.roll(u, -lead), y=y)
 
     def free_run(u, start):
         first = len(start) - model.max_lag
-        return np.append(start[:first], model.predict(X=u[first:, None], y=start[first:, None]))
+        return np.append(start[:first], model.predict(X=np.roll(u, -lead)[first:, None], y=start[first:, None]))
 
     return free_run
 
@@ -94,7 +95,7 @@ def fit_fastcan(records, setting, seed=0):
 
 _POLYNOMIALS = [(2, 3, 10), (2, 3, 20), (4, 2, 15), (4, 3, 15), (4, 3, 30), (10, 1, 20), (10, 2, 20), (10, 2, 40)]
 PEERS = {
-    "SysIdentPy": (fit_sysidentpy, _POLYNOMIALS),
+    "SysIdentPy": (fit_sysidentpy, [(*setting, lead) for setting in _POLYNOMIALS for lead in (0, 1)]),
     "fastcan": (fit_fastcan, [(*setting, multi) for setting in _POLYNOMIALS for multi in (False, True)]),
     "scikit-learn MLP": (fit_sklearn, list(product((2, 4, 10), (5, 15)))),
     "anfis-toolbox": (fit_anfis_toolbox, list(product((1, 2), (5, 30)))),

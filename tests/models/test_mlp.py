@@ -15,7 +15,7 @@ def test_levenberg_marquardt_recovers_a_planted_network():
 
     train, test = system(teacher, noise=0), system(teacher, noise=0, seed=1)
     model = LaggedMLP(output_lags=1, input_lags=0, hidden=2, restarts=3).fit(train)
-    assert rmse(test, model.simulate(test)) < 1e-4
+    assert rmse(test, model.simulate(test)) < 1e-4 and model.hidden_ == 2
 
 
 def test_early_stopping_keeps_the_best_step_on_the_validation_runs():

@@ -29,7 +29,7 @@ def plot(thing: Any, runs: Runs | None = None, *, path: PathLike | None = None) 
     | Runs | the target of each run |
     | Identification | residual ACF and PACF at each stage |
     | a fitted model, with `runs` | a fan chart of its free runs, or intervals at the points |
-    | a fitted ANFIS alone | its terms and its error curve |
+    | a fitted ANFIS alone | its terms and its error curves |
     | Sensitivity, Response, Surface | bars, a curve, a contour and surface plot |
     """
     form = check_figure_path(path)
@@ -148,7 +148,11 @@ def _anfis(model: ANFIS) -> Figure:
     terms = list(dict.fromkeys(term for rule in model.rules_ for term in rule.premises))
     columns = [label for label in model.structure_.labels if any(term.column == label for term in terms)][:8]
     scaler = model.members_[0].scaler
-    with panels(len(columns) + 1, min(3, len(columns) + 1), 2.1) as (figure, axes):
+    # A panel each: the training error is of the transformed target, and the held-out one of the target itself.
+    curves = {"training RMSE": model.curve_.rmse, "held-out RMSE": model.curve_.held_out_rmse}
+    curves = {name: errors for name, errors in curves.items() if errors}
+    count = len(columns) + len(curves)
+    with panels(count, 2 if count == 4 else min(3, count), 2.1) as (figure, axes):
         for each, column in zip(axes, columns, strict=False):
             place = model.structure_.labels.index(column)
             x = scaler.mean[place] + scaler.scale[place] * np.linspace(-2.5, 2.5, 400)
@@ -158,9 +162,10 @@ def _anfis(model: ANFIS) -> Figure:
             each.set(xlabel=column, ylabel="grade", ylim=(0, 1.05))
             each.locator_params(axis="x", nbins=4)
         legend(figure, axes[:1], 6)
-        curve = model.curve_
-        axes[-1].plot(np.arange(1, len(curve.rmse) + 1), curve.rmse, ".-", markersize=2, color="black")
-        axes[-1].set(xlabel="epoch", ylabel="training RMSE")
+        for each, (name, errors) in zip(axes[len(columns) :], curves.items(), strict=True):
+            each.plot(np.arange(1, len(errors) + 1), errors, ".-", markersize=2, color="black")
+            each.set(xlabel="epoch", ylabel=name)
+            each.locator_params(axis="x", integer=True, min_n_ticks=1)
     return figure
 
 

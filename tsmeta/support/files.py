@@ -118,7 +118,9 @@ def read_json(path: PathLike, what: str, newest: int) -> dict[str, Any]:
 def check_format(path: PathLike, found: object, newest: int) -> None:
     """Refuse a stored format that this release does not know."""
     if not isinstance(found, int) or isinstance(found, bool) or found < 1:
-        raise TsmetaError(f"{path} has no valid format version: 'format' is {found!r}, and should be {newest}.")
+        raise TsmetaError(
+            f"{path} has no valid format version: 'format' is {found!r}, and should be the bare number {newest}."
+        )
     if found > newest:
         raise TsmetaError(
             f"{path} has format {found}, newer than the format {newest} that this tsmeta reads. Upgrade tsmeta."

@@ -33,7 +33,11 @@ class Settings:
 
 @dataclass(frozen=True)
 class Curve:
-    """Errors per epoch, in the units of what the model predicts; and the epoch that was kept, from 1."""
+    """Errors per epoch, and the epoch that was kept, from 1.
+
+    Training errors are of the transformed target. Held-out ones are in the target's own units, and are empty if no
+    rows were held out.
+    """
 
     rmse: tuple[float, ...]
     mae: tuple[float, ...]
