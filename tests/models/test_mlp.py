@@ -94,3 +94,12 @@ def test_evolution_finds_a_lag_that_acts_only_through_its_square():
     found = tsmeta.evolve(runs, model=LaggedMLP(max_lag=4, epochs=20), evaluations=20, population=6, max_hidden=5)
     assert "u[t-3]" in found.model.structure_.labels and len(found.history) == 20
     assert found.history["validation_rmse"].min() < 0.2 < found.history["validation_rmse"].max()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_gets_past_the_plateau_of_a_wavy_surface(seed):
+    def waves(a, b):
+        return np.sin(3 * a) * np.cos(2 * b) + 0.3 * a
+
+    train, test = (points(waves, 500, {"a": (-2, 2), "b": (-2, 2)}, seed=each) for each in (seed, 99))
+    assert rmse(test, LaggedMLP().fit(train).predict(test)) < 0.05 * test.y.std()

@@ -42,7 +42,8 @@ def fit_one_step(shop: Workshop, structures: Sequence[Structure]) -> tuple[list[
             too_large = (
                 other.size > min(MOST_AUTOMATIC_PARAMETERS, count_rows(kept) / 2) or shop.spent > 0.6 * shop.budget
             )
-            if hidden > 3 and (too_large or plan.hidden < hidden / 2):
+            # A size that did not pay may have been stuck, so the next is still tried while little is spent.
+            if hidden > 3 and (too_large or (plan.hidden < hidden / 2 and shop.spent > 0.25 * shop.budget)):
                 break
             found = _train(shop, other, *some, steps).error
             plan, error = (other, found) if found < (CLEAR_GAIN if hidden > 3 else 1) * error else (plan, error)
@@ -64,7 +65,9 @@ def fit_one_step(shop: Workshop, structures: Sequence[Structure]) -> tuple[list[
 def _train(shop: Workshop, plan: Plan, kept: Array, held: Array, steps: int) -> Stopped[Network]:
     rows = shop.rows(plan, kept).cut(1)
     start = shop.start(plan, rows)
-    return stop_early(start, shop.descend(plan, start, rows), rows.on(held).cut(1), shop.steps(steps), shop.patience)
+    # A wavy surface starts with a long plateau. Where steps are cheap, it is waited out.
+    patience = int(np.clip(0.02 * shop.budget / shop.step_cost(plan, len(rows)), shop.patience, 4 * shop.patience))
+    return stop_early(start, shop.descend(plan, start, rows), rows.on(held).cut(1), shop.steps(steps), patience)
 
 
 def fit_few_points(shop: Workshop, structure: Structure) -> tuple[list[Member], Report]:
