@@ -98,7 +98,7 @@ def ishigami(seed):
         for model in (tsmeta.LaggedMLP(), tsmeta.ANFIS(), tsmeta.baseline("kriging"))
     ]
     return [
-        np.abs(each[["first_order", "total"]].T - [[0.3139, 0.4424, 0], [0.5576, 0.4424, 0.2437]]).max(axis=None)
+        np.abs(each[["first_order", "total"]].to_numpy().T - [[0.3139, 0.4424, 0], [0.5576, 0.4424, 0.2437]]).max()
         for each in found
     ]
 

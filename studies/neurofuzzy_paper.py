@@ -125,7 +125,8 @@ def main():
         table(trained, ["Median over designs", "Without NFT", "With NFT"]),
         "With 17 points and at least 27 consequent parameters, least squares can pass through every point "
         "with or without NFT. "
-        "A training error therefore says nothing for or against the paper's claim.",
+        "A training error therefore says nothing for or against the paper's claim. Of the many exact fits, "
+        '"least squares" takes the one nearest to a single linear model, which is itself a mild shrinkage.',
         "## Held-out error",
         table(
             held, ["Median (quartiles) on 80 fresh points", "Without NFT", "With NFT", "NFT better in", "Wilcoxon p"]
@@ -148,7 +149,9 @@ def main():
         ),
         "20 independent sets of 10 training and 10 test runs. In free run, NFT beats the first row in "
         f"{np.sum(errors[:, 2, 1] < errors[:, 0, 1])} "
-        f"of them, and the second in {np.sum(errors[:, 2, 1] < errors[:, 1, 1])}.",
+        f"of them, and the second in {np.sum(errors[:, 2, 1] < errors[:, 1, 1])} "
+        f"(Wilcoxon p = {stats.wilcoxon(errors[:, 2, 1], errors[:, 1, 1]).pvalue:.2g}). The second row is what an "
+        "analyst who guesses the lag gets without identification.",
     )
     report.write()
 
