@@ -39,7 +39,7 @@ def planted(rows):
 def free_run():
     train, long = planted(2_000), planted(100_000)
     ours, u = tsmeta.LaggedMLP(**FIXED).fit(train), long.frame["u"].to_numpy()
-    theirs = fit_sysidentpy([(train.frame["u"].to_numpy(), train.y)], (2, 2, 10))
+    theirs = fit_sysidentpy([(train.frame["u"].to_numpy(), train.y)], (2, 2, 10, 0))
     label = "Free run of 100,000 steps: 10 hidden units; SysIdentPy with 10 polynomial terms"
     return label, seconds(lambda: ours.simulate(long)), seconds(lambda: theirs(u, long.y[:2]), 3)
 

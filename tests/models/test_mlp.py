@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,3 +105,12 @@ def test_the_search_gets_past_the_plateau_of_a_wavy_surface(seed):
 
     train, test = (points(waves, 500, {"a": (-2, 2), "b": (-2, 2)}, seed=each) for each in (seed, 99))
     assert rmse(test, LaggedMLP().fit(train).predict(test)) < 0.05 * test.y.std()
+
+
+def test_a_free_run_is_the_same_to_the_last_bit_wherever_its_arrays_lie():
+    runs, rng, clutter, paths = system(bent), np.random.default_rng(0), [], set()
+    model = LaggedMLP(output_lags=8, input_lags=8, hidden=16, epochs=1).fit(runs)
+    for _ in range(150):
+        paths.add(copy.deepcopy(model).simulate(runs).to_numpy().tobytes())
+        clutter += [np.ones(size) for size in rng.integers(1, 900, 5)]
+    assert len(paths) == 1

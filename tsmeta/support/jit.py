@@ -8,8 +8,9 @@ from typing import Any
 import numba
 from threadpoolctl import ThreadpoolController
 
-# Sums may be reordered, which lets loops vectorise; NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}}
+# No fastmath: a loop is compiled in a vector and a scalar version, and where its arrays happen to lie in memory picks
+# one. If they may round differently, one seed gives several models.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 def _cached(compiler: Any, function: Callable[..., Any], signature: Any, options: dict[str, Any]) -> Any:
