@@ -21,7 +21,7 @@ def test_levenberg_marquardt_recovers_a_planted_network():
 
 
 def test_early_stopping_keeps_the_best_step_on_the_validation_runs():
-    train, validation = system(bent, lengths=[60], noise=0.5), system(bent, noise=0.5, seed=1)
+    train, validation = system(bent, lengths=[200], noise=0.5), system(bent, noise=0.5, seed=1)
     model = LaggedMLP(output_lags=2, input_lags=2, hidden=15, decay=0).fit(train, validation)
     curve = model.training_.curve
     assert rmse(validation, model.predict(validation)) == pytest.approx(min(curve))

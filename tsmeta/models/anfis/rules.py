@@ -88,7 +88,7 @@ def fuzzy_terms(member: Member) -> list[FuzzyTerm]:
             parameters[1] = scale * values[1]
         elif system.shape == "bell":
             parameters[:2] = scale * values[0], values[1]
-        order = sorted(np.flatnonzero(system.term_columns == column), key=lambda other: centres[other])
+        order = sorted(np.flatnonzero(system.term_columns == column).tolist(), key=lambda other: centres[other])
         names = _NAMES.get(len(order)) or [f"level {place + 1}" for place in range(len(order))]
         label = member.structure.labels[column]
         terms.append(FuzzyTerm(label, names[order.index(index)], system.shape, tuple(parameters.tolist())))
