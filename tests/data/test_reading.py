@@ -272,3 +272,11 @@ def test_other_exports(name, settings, step):
     if settings:
         with pytest.raises(TsmetaError, match="--resample"):
             read_runs(path, target=target)
+
+
+def test_a_table_that_may_hold_points_says_how_to_read_it_so(tmp_path):
+    path = tmp_path / "experiment.csv"
+    path.write_text("speed,cost\n3.5,10\n1.25,14\n2.75,11\n4.5,19\n")
+    assert any("--static" in note for note in read_runs(path, target="cost").notes)
+    assert read_runs(path, target="cost", static="speed").is_points
+    assert not any("--static" in note for note in read_runs(path, target="cost", inputs="speed").notes)

@@ -220,6 +220,8 @@ def _find_keys(
 
     if time is None and named.time is None:
         notes.append("No time column was found: rows are taken to be in order and evenly spaced.")
+        if not (keys or is_series or named.inputs or static):
+            notes.append("If each row is a run of its own, name its inputs with --static.")
     elif named.time is None:
         notes.append(f"Assumed time column: {time!r}.")
     numbers = None
