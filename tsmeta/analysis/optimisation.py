@@ -191,7 +191,7 @@ def _confirm(
         raise TsmetaError(f"only {count} replication(s) finished, too few for an interval. Ask for more.")
     if value is None:
         results = summarised(goal, real.frame, domain.roles.target)
-        mean, error = results.mean(), stats.sem(results)
+        mean, error = float(results.mean()), stats.sem(results)
     else:  # merit is a function of means over the replications, so its error comes from the jackknife
 
         def merit(kept: Array) -> float:

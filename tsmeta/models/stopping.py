@@ -88,6 +88,7 @@ class Judge:
 
         short, gaps = gained(SHORT_GAP), segment_lengths(self.rows)[:-1]
         # Each stretch: its RMSE, its length, and the number of independent ones.
+        stretches: list[tuple[float, float, float]]
         stretches = [(gained(gap), gap, len(errors) / gap) for gap in gaps if gap < len(errors)]
         stretches.append((rmse(errors), ages.mean() + 1, max(1, np.sum(ages == 0))))
         beyond = []
