@@ -55,11 +55,6 @@ def group_codes(runs: Runs, group: str) -> Array:
     return codes[runs.starts[:-1]]
 
 
-def run_of(runs: Runs, spans: Array) -> Array:
-    """The position of the run that each span lies in."""
-    return np.searchsorted(runs.starts, spans[:, 0], side="right") - 1
-
-
 @dataclass(eq=False)
 class Division:
     """One study under one protocol."""
@@ -124,7 +119,7 @@ class Division:
         else:
             k = grouped.count if self.method == "leave_one_out" else min(grouped.count, protocol.folds)
             folds = [Fold(kept, None, held) for kept, held in splits.folds(grouped, k, seed)]
-        kept = [grouped.only(run_of(self.study.runs, fold.train)) for fold in folds]
+        kept = [grouped.only(self.study.runs.run_of(fold.train[:, 0])) for fold in folds]
         if self.method != "holdout" and all(map(self._can_spare_validation, kept)):
             folds = [Fold(*splits.hold_out(each, seed), fold.test) for each, fold in zip(kept, folds, strict=True)]
         return self._with_known_levels(folds)
@@ -152,7 +147,7 @@ class Division:
         def settled(fold: Fold, split: str) -> Fold:
             if (spans := getattr(fold, split)) is None or not levels:
                 return fold
-            held, trained = run_of(runs, spans), run_of(runs, fold.train)
+            held, trained = runs.run_of(spans[:, 0]), runs.run_of(fold.train[:, 0])
             is_new = np.any([~np.isin(codes[held], codes[trained]) for codes in levels], axis=0)
             moves = np.isin(groups[held], groups[held][is_new])
             return replace(fold, train=np.sort(np.vstack([fold.train, spans[moves]]), axis=0), **{split: spans[~moves]})
@@ -174,13 +169,13 @@ class Division:
         runs, stretches = {}, {}
         for split in [split for split in spans if spans[split] is not None]:
             source, own = _with_clock(sources[split]) if length else sources[split], spans[split]
-            first = source.starts[run_of(source, own)]
+            first = source.starts[source.run_of(own[:, 0])]
             runs[split] = source.take(np.column_stack([np.maximum(first, own[:, 0] - warmup), own[:, 1]]))
             if length is None:
                 continue
             # Free runs tile all the test rows, whatever the folds. Each goes to the last fit before its start.
             is_rolled = split == "test" and self.method == "rolling"
-            tiles = splits.tile(_after(source, self.grouped.between(0.5, 1) if is_rolled else own, warmup), length)
+            tiles = splits.tile(source.after(self.grouped.between(0.5, 1) if is_rolled else own, warmup), length)
             block = np.searchsorted(own[:, 0], tiles[:, 0], side="right") - 1
             stretches[split] = source.take(tiles[(block >= 0) & (tiles[:, 0] < own[block, 1])] - [warmup, 0])
         return Parts(runs, stretches)
@@ -189,11 +184,6 @@ class Division:
 def _without_validation(fold: Fold) -> Fold:
     assert fold.validation is not None
     return Fold(np.sort(np.vstack([fold.train, fold.validation]), axis=0), None, fold.test)
-
-
-def _after(runs: Runs, spans: Array, warmup: int) -> Array:
-    spans = np.column_stack([np.maximum(spans[:, 0], runs.starts[run_of(runs, spans)] + warmup), spans[:, 1]])
-    return spans[spans[:, 0] < spans[:, 1]]
 
 
 def _with_clock(runs: Runs) -> Runs:

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tsmeta.comparison.cells import Scoring
-from tsmeta.comparison.folds import Division, Fold, run_of
-from tsmeta.data.splits import count_rows
+from tsmeta.comparison.folds import Division, Fold
+from tsmeta.data.splits import FEWEST_GROUPS, count_rows
 from tsmeta.support.arrays import Array
 from tsmeta.support.text import counted, listed
 
@@ -43,7 +43,7 @@ def _tested(fold: Fold) -> Array:
 def _split(division: Division, folds: Sequence[Fold]) -> str:
     runs, given, first = division.study.runs, division.study.test, folds[0]
     kind = "points" if runs.is_points else "runs"
-    in_time = first.validation is not None and (division.is_in_time or division.grouped.count < 3)
+    in_time = first.validation is not None and (division.is_in_time or division.grouped.count < FEWEST_GROUPS)
 
     def size(spans: Array | None) -> str:
         return "0" if spans is None else f"{count_rows(spans) if in_time else len(spans):,}"
@@ -66,9 +66,9 @@ def _replications(division: Division, folds: Sequence[Fold]) -> str:
         return ""
     scenarios, tested, repeated = runs.scenarios(*filter(None, [given])), set[int](), set[int]()
     for fold in folds:
-        own = set(scenarios[len(runs) :] if fold.test is None else scenarios[run_of(runs, fold.test)])
+        own = set(scenarios[len(runs) :] if fold.test is None else scenarios[runs.run_of(fold.test[:, 0])])
         learnt = np.vstack([fold.train, *([] if fold.validation is None else [fold.validation])])
-        tested, repeated = tested | own, repeated | (own & set(scenarios[run_of(runs, learnt)]))
+        tested, repeated = tested | own, repeated | (own & set(scenarios[runs.run_of(learnt[:, 0])]))
     if not repeated:
         count = len(np.unique(scenarios[: len(runs)]))
         is_replicated = given is None and count <= runs.records().max()
@@ -95,8 +95,8 @@ def _who_sets_the_warm_up(needs: Needs, warmup: int) -> str:
     if not shorter:
         return ""
     longest = [name for name, rows in alone.items() if rows == max(alone.values())]
-    listed = ", ".join(f"{name} {rows}" for name, rows in shorter.items())
+    others = ", ".join(f"{name} {rows}" for name, rows in shorter.items())
     return (
-        f"The warm-up is this long because of {', '.join(longest)}. Alone, the others would have less ({listed}), and "
+        f"The warm-up is this long because of {', '.join(longest)}. Alone, the others would have less ({others}), and "
         "other scores after it; set warmup to hold it fixed."
     )

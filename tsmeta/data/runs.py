@@ -157,6 +157,19 @@ class Runs:
         spans = np.column_stack([self.starts[:-1] + warmup, self.starts[1:]])
         return spans[spans[:, 0] < spans[:, 1]]
 
+    def run_of(self, rows: Array) -> Array:
+        """The position of the run that each row lies in."""
+        return np.searchsorted(self.starts, rows, side="right") - 1
+
+    def ages(self, rows: Array) -> Array:
+        """For each row, how many of its run come before it."""
+        return rows - self.starts[self.run_of(rows)]
+
+    def after(self, spans: Array, warmup: int) -> Array:
+        """The spans without the first `warmup` rows of their runs."""
+        spans = np.column_stack([spans[:, 0] + np.maximum(0, warmup - self.ages(spans[:, 0])), spans[:, 1]])
+        return spans[spans[:, 0] < spans[:, 1]]
+
     def beginnings(self) -> Array:
         """The spans of the runs that begin where the simulation did: all but the pieces that follow a gap."""
         if self.roles.resumed not in self.frame:

@@ -131,6 +131,6 @@ class Curves:
     def outputs(self, emulator: CurveEmulator) -> Array:
         points, rows = emulator.code.points(self.runs), span_rows(self.spans)
         parts = np.array_split(points, 1 + len(points) // AT_ONCE)
-        run = np.searchsorted(self.runs.starts, rows, side="right") - 1
+        run = self.runs.run_of(rows)
         curves = [np.vstack([each.at(part, emulator.design) for part in parts]) for each in emulator.outputs]
         return np.column_stack([each[run, rows - self.runs.starts[run]] for each in curves])

@@ -118,9 +118,8 @@ def _starting_values(runs: Runs, name: str, spans: Array, reach: int) -> Array:
     values, needed = np.full(len(runs.frame), np.nan), span_rows(np.column_stack([spans[:, 0] - reach, spans[:, 0]]))
     values[needed] = runs.frame[name].to_numpy(float)[needed]
     if np.isnan(values[needed]).any():
-        first = runs.starts[np.searchsorted(runs.starts, spans[0, 0], side="right") - 1]
         raise TsmetaError(
-            f"a free run needs starting values: fill in {name!r} in the first {spans[0, 0] - first} row(s) of each "
-            "run. To start from the scenario alone, give the DataFrame itself."
+            f"a free run needs starting values: fill in {name!r} in the first {runs.ages(spans[0])[0]} row(s) of "
+            "each run. To start from the scenario alone, give the DataFrame itself."
         )
     return values

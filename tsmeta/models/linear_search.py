@@ -85,7 +85,7 @@ class LinearSpace(SearchSpace):
             return known
         data, plain = self.trainer.data, self.structures.make(Recipe(order))
         wide = self._widest[order] = [data.rows(each) for each in self.structures.widest(order, products=self.products)]
-        fitted = data.after(spans, max(rows.structure.warmup for rows in wide))
+        fitted = data.runs.after(spans, max(rows.structure.warmup for rows in wide))
         rows = [
             each.keeping([c for c, term in enumerate(each.structure.terms) if term in own.terms]).on(fitted)
             for each, own in zip(wide, plain, strict=True)

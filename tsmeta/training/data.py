@@ -65,17 +65,11 @@ class TrainingData:
             found[name] = float(values.mean()), float(np.clip(rho, 0, 1))
         return found
 
-    def after(self, spans: Array, warmup: int) -> Array:
-        """The spans without the first `warmup` rows of their runs."""
-        first = self.runs.starts[np.searchsorted(self.runs.starts, spans[:, 0], side="right") - 1]
-        spans = np.column_stack([np.maximum(spans[:, 0], first + warmup), spans[:, 1]])
-        return spans[spans[:, 0] < spans[:, 1]]
-
     def validation(self, warmup: int) -> Array | None:
         """The validation runs that the user gave, after a warm-up."""
         if self.validation_spans is None:
             return None
-        spans = self.after(self.validation_spans, warmup)
+        spans = self.runs.after(self.validation_spans, warmup)
         if not len(spans):
             raise TsmetaError(
                 f"too few rows in the validation runs: none is longer than the warm-up of {warmup}. Use fewer "
@@ -130,7 +124,7 @@ class TrainingData:
     def rows_of(self, structures: Sequence[Structure], spans: Array) -> list[Rows]:
         """Of several equations, on those of the spans that all can use."""
         rows = [self.rows(structure) for structure in structures]
-        usable = self.after(spans, max(each.structure.warmup for each in rows))
+        usable = self.runs.after(spans, max(each.structure.warmup for each in rows))
         return [each.on(usable) for each in rows]
 
     def _remember(self, structure: Structure, rows: Rows) -> None:

@@ -110,7 +110,7 @@ class Collector:
         if size is not None:
             spans = data.train.spans(warmup)
             stretches += self.widened(self.after_warm_up(data.runs, spans), size, count_rows(spans))
-        if data.validation_spans is not None and len(spans := data.after(data.validation_spans, warmup)):
+        if data.validation_spans is not None and len(spans := data.runs.after(data.validation_spans, warmup)):
             stretches += self.after_warm_up(data.runs, spans)
         return self.pool(stretches)
 

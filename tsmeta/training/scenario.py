@@ -42,7 +42,7 @@ def curve_stages(trainer: Trainer, system: LagSystem, spans: Array, steps: int, 
         stages.append(Stage(replace(whole, changes=()), steps, trainer.patience, CURVE_GAIN))
     if not is_cold:
         return stages
-    measured = whole.rollout.on(trainer.data.after(spans, system.warmup))
+    measured = whole.rollout.on(trainer.data.runs.after(spans, system.warmup))
     single = Stage(RolloutError(measured.cut(1), stride=whole.stride), ONE_STEP_STEPS)
     return [single, Stage(replace(whole, rollout=measured.cut(SEGMENT)), SEGMENT_STEPS), *stages]
 
