@@ -7,7 +7,13 @@ __version__ = "0.1.0"
 
 # The whole public API. Names load on first use, so that `tsmeta --help` need not import numpy.
 _PUBLIC = {
-    "support.errors": ["TsmetaError", "DivergenceWarning", "ExtrapolationWarning", "FailedRunWarning"],
+    "support.errors": [
+        "TsmetaError",
+        "AssumptionWarning",
+        "DivergenceWarning",
+        "ExtrapolationWarning",
+        "FailedRunWarning",
+    ],
     "data.runs": ["Runs"],
     "readers.reading": ["read_runs"],
     "structure.terms": ["Structure"],

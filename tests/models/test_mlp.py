@@ -114,3 +114,40 @@ def test_a_free_run_is_the_same_to_the_last_bit_wherever_its_arrays_lie():
         paths.add(copy.deepcopy(model).simulate(runs).to_numpy().tobytes())
         clutter += [np.ones(size) for size in rng.integers(1, 900, 5)]
     assert len(paths) == 1
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"bypass": False},
+        {"transform": "difference"},
+        {"objective": "free_run", "budget": 1},
+        {"objective": "scenario", "budget": 1},
+    ],
+    ids=str,
+)
+def test_a_forward_pass_by_hand_gives_the_prediction(settings):
+    runs = system(bent)
+    model, frame, paths = LaggedMLP(max_lag=2, **settings).fit(runs), runs.frame, []
+    by_run = frame.assign(**{"d(y)": frame.groupby("run")["y"].diff()}).groupby("run")
+
+    def column(label):
+        if "*" in label or "^2" in label:
+            return np.prod([column(part) for part in (label.split("*") if "*" in label else [label[:-2]] * 2)], axis=0)
+        name, _, lag = label.removesuffix("]").partition("[t")
+        return by_run[name].shift(-int(lag or 0))
+
+    for net in model.weights_:
+        z = (pd.DataFrame({label: column(label) for label in net.structure.labels}) - net.input_mean) / net.input_scale
+        out = np.tanh(z @ net.hidden + net.hidden_bias) @ net.output + z @ net.bypass + net.output_bias
+        paths.append(
+            net.outcome_mean + net.outcome_scale * out + (column("y[t-1]") if net.structure.differenced else 0)
+        )
+    votes, weights = (np.array([getattr(net, name) for net in model.weights_]) for name in ("votes", "weight"))
+    ballots = np.sort(np.array(paths)[votes], axis=0)[votes.sum() // 3 : votes.sum() - votes.sum() // 3]
+    by_hand = weights[~votes] @ np.array(paths)[~votes] + (
+        weights[votes].sum() * ballots.mean(axis=0) if votes.any() else 0
+    )
+    predicted = model.predict(runs)
+    np.testing.assert_allclose(by_hand[predicted.notna()], predicted.dropna(), atol=1e-10)

@@ -89,7 +89,7 @@ def resealed(content):
     [
         (lambda text, content: text[:300], "damaged"),
         (lambda text, content: "[]", "not a tsmeta model"),
-        (lambda text, content: json.dumps({**content, "format": 3}), "newer.*Upgrade"),
+        (lambda text, content: json.dumps({**content, "format": storage.FORMAT + 1}), "newer.*Upgrade"),
         (lambda text, content: text.replace("1", "2", 30).replace('"format": 2', '"format": 1'), "checksum"),
         (lambda text, content: resealed({**content, "family": "os.system"}), "damaged"),
         (

@@ -1,16 +1,17 @@
 """The best static inputs according to a metamodel, and a check of them on the simulator."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from tsmeta.analysis.scenario import SUMMARIES, Bounds, Scenario, given_runs, static_factors
+from tsmeta.analysis.factors import Bounds, settings_at
+from tsmeta.analysis.scenario import SUMMARIES, Scenario, given_runs, held_line, spelt
+from tsmeta.data.factors import label
 from tsmeta.data.runs import Runs
-from tsmeta.experiments.design import Factor
 from tsmeta.experiments.farm import run_design
 from tsmeta.experiments.simulator import Simulator
 from tsmeta.models.base import Metamodel
@@ -46,17 +47,18 @@ class Confirmation:
 
 @dataclass(frozen=True)
 class Optimum:
-    """`value` and `constrained` are the metamodels' predictions at `inputs`."""
+    """`value` and `constrained` are the metamodels' predictions at `inputs`, with the others `held`."""
 
-    inputs: dict[str, float]
+    inputs: dict[str, Any]
     value: float
     output: str
     constrained: dict[str, float]
     stop_reason: str
     confirmation: Confirmation | None = None
+    held: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        lines = [f"{name} = {value:.6g}" for name, value in self.inputs.items()]
+        lines = [*spelt(self.inputs), *held_line(self.held)]
         lines += [
             f"predicted {name}: {value:.6g}" for name, value in {self.output: self.value, **self.constrained}.items()
         ]
@@ -71,7 +73,7 @@ class Optimum:
 
 def optimise(
     model: Metamodel,
-    bounds: Bounds | list[Factor] | None = None,
+    bounds: Bounds = None,
     *,
     maximise: bool = False,
     output: str | None = None,
@@ -98,11 +100,9 @@ def optimise(
     """
     fixed = dict(fixed or {})
     check_count("replications", replications, 2)
-    factors = static_factors(model, bounds, fixed)
-    names = [factor.name for factor in factors]
     runs = given_runs(model, runs)
     goal = Scenario(model, output, summary, runs, fixed)
-    limits = []
+    factors, limits = goal.factors(bounds), []
     for constraint in constraints:
         if not constraint.low < constraint.high:
             raise TsmetaError(f"a constraint's low ({constraint.low:g}) must be below its high ({constraint.high:g}).")
@@ -113,7 +113,7 @@ def optimise(
 
     def evaluate(scenario: Scenario, sign: float = 1.0) -> Callable[[Array], Array]:
         def at(points: Array) -> Array:
-            values = sign * scenario(pd.DataFrame(np.reshape(points.T, (-1, len(names))), columns=names))
+            values = sign * scenario(settings_at(factors, np.reshape(points.T, (-1, len(factors)))))
             return np.where(np.isfinite(values), values, np.inf)
 
         return at
@@ -145,21 +145,24 @@ def optimise(
     if getattr(found, "maxcv", 0) > 0 or not np.isfinite(found.fun):
         nearest = ", ".join(f"{name} {level:.6g}" for name, level in constrained.items()) or "a free run that diverges"
         raise TsmetaError(f"no setting within the bounds is feasible; the nearest has {nearest}. Relax the limits.")
-    best = {f.name: int(round(x)) if f.integer else float(x) for f, x in zip(factors, found.x, strict=True)}
+    best = {
+        f.name: f.levels[round(x)] if f.levels else round(x) if f.integer else x
+        for f, x in zip(factors, found.x.tolist(), strict=True)
+    }
     real = None
     if simulator is not None:
         real = _confirm(
             simulator, goal, limits, best, fixed, runs, value, replications, derive_seed(random_state, "confirm")
         )
     reason = "its population agreed" if found.success else "it reached 300 generations"
-    return Optimum(best, float(evaluate(goal)(found.x)[0]), goal.label, constrained, reason, real)
+    return Optimum(best, float(evaluate(goal)(found.x)[0]), goal.label, constrained, reason, real, goal.held(factors))
 
 
 def _confirm(
     simulator: Simulator,
     goal: Scenario,
     limits: list[Scenario],
-    best: dict[str, float],
+    best: dict[str, Any],
     fixed: dict[str, Any],
     runs: Runs | None,
     value: ValueFunction | None,
@@ -170,9 +173,9 @@ def _confirm(
     if len(goal.frames) > 1:
         raise TsmetaError("a confirmation needs one scenario. Give runs= with a single run.")
     settings = {
-        name: frame[name].iloc[0]
+        name: domain.value_of(name, label(frame[name].iloc[0])) if name in domain.levels else frame[name].iloc[0]
         for name in domain.roles.static
-        if name in domain.levels or domain.ranges[name].high > domain.ranges[name].low
+        if name in domain.levels or domain.varies(name)
     }
     settings |= {name: level for name, level in fixed.items() if name in domain.roles.static} | best
     series = {name: frame[name].to_numpy() for name in domain.roles.inputs if runs is not None or name in fixed}

@@ -1,24 +1,26 @@
 """How a metamodel answers a step or an impulse in an input series, and its surface over two static inputs."""
 
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsmeta.analysis.scenario import Bounds, Scenario, check_values, curves, output_of, static_factors, typical_run
+from tsmeta.analysis.factors import Bounds, Varied, check_values
+from tsmeta.analysis.scenario import Scenario, curves, output_of, spelt, typical_run
 from tsmeta.data.runs import Runs
-from tsmeta.experiments.design import Factor
 from tsmeta.models.base import Metamodel
-from tsmeta.support.errors import TsmetaError, check_choice, check_count, suggest
+from tsmeta.models.domain import Domain
+from tsmeta.support.errors import AssumptionWarning, TsmetaError, check_choice, check_count, suggest
 
 SETTLING = 2_000  # steps
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """`change` is the target minus its undisturbed path, by steps since the input moved by `size`."""
+    """`change` is the target minus its undisturbed path, by steps since the input moved by `size` (NaN: to a level)."""
 
     change: pd.Series
     input: str
@@ -28,10 +30,11 @@ class Response:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """`grid` has the first input down its index and the second across its columns."""
+    """`grid` has the first input down its index and the second across its columns; `held` has the others."""
 
     grid: pd.DataFrame
     output: str
+    held: dict[str, Any] = field(default_factory=dict)
 
 
 def response(
@@ -48,6 +51,9 @@ def response(
     that is higher from the start.
 
     All inputs rest at their training means, or at the values in `fixed`, and the model starts from that scenario.
+    The input that moves rests as near its mean as keeps the move within its training range. A factor is named with
+    the level that it moves to from its first, as in "shift=night".
+
     A model of levels first settles there, unless it was trained on scenarios or uses the time: it then knows only
     the span of its training runs, and the input moves right after the start. A nonlinear model's response depends
     on `size`, so choose one that the training data covers. `output` names one of several.
@@ -55,31 +61,46 @@ def response(
     output = output_of(model, output)
     check_choice("kind", kind, ["step", "impulse"])
     check_count("steps", steps)
-    check_values(model, fixed or {})
-    roles = model.domain_.roles
-    known = [*roles.inputs, *(name for name in roles.static if name in model.domain_.ranges and not roles.points)]
-    if input not in known:
+    check_values(model.domain_, fixed or {})
+    domain, roles = model.domain_, model.domain_.roles
+    known = {name: (name, None) for name in (*roles.inputs, *roles.static) if name in domain.ranges}
+    known |= {f"{name}={each}": (name, each) for name, levels in domain.levels.items() for each in levels}  # type: ignore[misc]
+    if roles.points or input not in known:
+        choices = suggest(input, () if roles.points else known)
         raise TsmetaError(
-            f"{input!r} is no input series of the model, nor a numeric static one. {suggest(input, known)}"
+            f"{input!r} is no input series of the model, nor a static one, nor a factor's level. {choices}"
         )
-    if input in roles.static and kind == "impulse":
+    name, level = known[input]
+    if name in roles.static and kind == "impulse":
         raise TsmetaError(f'the static input {input!r} holds for a whole run, so it has no impulse. Use kind="step".')
     structures = getattr(model.members_[0].system, "structures", ())
     settles = model._trained_on != "scenario" and not any(each.differenced or each.uses_time for each in structures)
-    start = 0 if input in roles.static else model.warmup_ + SETTLING * settles
+    start = 0 if name in roles.static else model.warmup_ + SETTLING * settles
     length = start + steps if model._has_step else model.domain_.length
-    resting = typical_run(model, length).assign(**(fixed or {}))
-    moved = resting[input].to_numpy(float).copy()
-    moved[start : None if kind == "step" else start + 1] += size
-    both = pd.concat([resting, resting.assign(**{input: moved})], ignore_index=True)
+    resting = typical_run(model, length).assign(**{name: _rest(domain, name, size), **(fixed or {})})
+    moved, during = (
+        resting[name].to_numpy(object if level else float).copy(),
+        slice(start, None if kind == "step" else start + 1),
+    )
+    moved[during] = level or moved[during] + size
+    both = pd.concat([resting, resting.assign(**{name: moved})], ignore_index=True)
     still, disturbed = curves(model, output, both, length)[:, start : start + steps]
     change = pd.Series(disturbed - still, name=output).rename_axis("step")
-    return Response(change, input, kind, size)
+    return Response(change, input, kind, np.nan if level else size)
+
+
+def _rest(domain: Domain, name: str, size: float) -> str | float:
+    """From the mean of a step test, the same step would lead far beyond the data."""
+    if name in domain.levels:
+        return min(domain.levels[name])
+    seen = domain.ranges[name]
+    low, high = seen.low + max(0, -size), seen.high - max(0, size)
+    return float(np.clip(seen.mean, low, high)) if low <= high else seen.mean
 
 
 def surface(
     model: Metamodel,
-    bounds: Bounds | list[Factor] | None = None,
+    bounds: Bounds = None,
     *,
     output: str | None = None,
     summary: str = "mean",
@@ -87,18 +108,33 @@ def surface(
     fixed: Mapping[str, Any] | None = None,
     resolution: int = 41,
 ) -> Surface:
-    """The output on a grid over two static inputs. The arguments are those of `sobol_indices`."""
+    """The output on a grid over two static inputs. The arguments are those of `sobol_indices`.
+
+    Factors beyond these two are held at their commonest level, with a warning.
+    """
     check_count("resolution", resolution, 2)
-    factors = static_factors(model, bounds, fixed or {})
-    if len(factors) != 2:
+    scenario = Scenario(model, output, summary, runs, fixed or {})
+    factors = scenario.factors(bounds)
+    numbers = [factor for factor in factors if not model.domain_.is_choice(factor.name)]
+    chosen = factors if len(factors) <= 2 else numbers if bounds is None else factors[: len(bounds)]
+    if len(chosen) != 2:
         raise TsmetaError(
             f"a surface needs two static inputs, not {', '.join(f.name for f in factors)}. Choose them "
             "with bounds= (--vary)."
         )
-    scenario = Scenario(model, output, summary, runs, fixed or {})
-    scenario.warn_outside(factors)
-    axes = [np.linspace(factor.low, factor.high, resolution) for factor in factors]
-    axes = [np.unique(axis.round()) if factor.integer else axis for factor, axis in zip(factors, axes, strict=True)]
-    index = pd.MultiIndex.from_product(axes, names=[factor.name for factor in factors])
-    grid = pd.Series(scenario(index.to_frame(index=False)), index=index).unstack()
-    return Surface(grid, scenario.label)
+    held = scenario.held(chosen)
+    if levels := {name: value for name, value in held.items() if model.domain_.is_choice(name)}:
+        message = f"the surface is for {', '.join(spelt(levels))} alone. Choose the level with fixed= (--fix)."
+        warnings.warn(message, AssumptionWarning, stacklevel=2)
+    scenario.warn_outside(chosen)
+    rows, columns = (_axis(factor, resolution) for factor in chosen)
+    values = scenario(pd.MultiIndex.from_product([rows, columns]).to_frame(index=False))
+    return Surface(pd.DataFrame(values.reshape(len(rows), -1), rows, columns), scenario.label, held)
+
+
+def _axis(factor: Varied, resolution: int) -> pd.Index:
+    """A factor's is categorical."""
+    if factor.levels:
+        return pd.CategoricalIndex(factor.levels, name=factor.name)
+    numbers = np.linspace(factor.low, factor.high, resolution)
+    return pd.Index(np.unique(numbers.round()) if factor.integer else numbers, name=factor.name)

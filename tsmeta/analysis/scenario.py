@@ -8,16 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tsmeta.analysis.factors import Bounds, Varied, static_factors
 from tsmeta.data.runs import Runs
-from tsmeta.experiments.design import Factor, as_factors
 from tsmeta.models.base import Metamodel
 from tsmeta.models.free_runs import as_scenarios
 from tsmeta.support.arrays import Array
-from tsmeta.support.errors import ExtrapolationWarning, TsmetaError, check_choice, suggest
+from tsmeta.support.errors import ExtrapolationWarning, TsmetaError, check_choice
 
 SUMMARIES: dict[str, Any] = {"mean": np.mean, "last": lambda paths, axis: paths[:, -1], "peak": np.max}
 AT_ONCE = 400_000  # rows
-Bounds = Mapping[str, tuple[float, float]]
 
 
 def require_model(model: Any) -> None:
@@ -40,13 +39,13 @@ def output_of(model: Metamodel, output: str | None) -> str:
 
 
 def typical_run(model: Metamodel, length: int | None = None) -> pd.DataFrame:
-    """Every input at its training mean (text at its commonest level).
+    """Every input at its training mean (a factor at its commonest level).
 
     The mean first value of the target serves only a model that was saved without a start.
     """
     domain = model.domain_
-    values: dict[str, Any] = {name: seen.mean for name, seen in domain.ranges.items()}
-    values |= {name: levels[0] for name, levels in domain.levels.items()} | {domain.roles.target: domain.start}
+    values: dict[str, Any] = {name: domain.typical(name) for name in (*domain.ranges, *domain.levels)}
+    values[domain.roles.target] = domain.start
     return pd.DataFrame(values, index=range(length or max(domain.length, model.warmup_ + 1)))
 
 
@@ -55,38 +54,6 @@ def curves(model: Metamodel, output: str, frame: pd.DataFrame, length: int) -> A
     roles = replace(model.domain_.roles, run=None, time=None, is_scenario=model._has_start)
     found = model.simulate(Runs(frame, roles, starts=np.arange(0, len(frame) + 1, length)))
     return (found[output] if roles.joint else found).to_numpy().reshape(-1, length)
-
-
-def check_values(model: Metamodel, values: Mapping[str, Any]) -> None:
-    """Refuse names that are no inputs of the model."""
-    known = [*model.domain_.roles.static, *model.domain_.roles.inputs]
-    for name in values:
-        if name not in known:
-            raise TsmetaError(f"{name!r} is no input of the model. {suggest(name, known)}")
-
-
-def static_factors(model: Metamodel, bounds: Bounds | list[Factor] | None, fixed: Mapping[str, Any]) -> list[Factor]:
-    """The inputs to vary: those given, or every numeric static input over its training range."""
-    require_model(model)
-    check_values(model, fixed)
-    ranges = {name: seen for name, seen in model.domain_.ranges.items() if name in model.domain_.roles.static}
-    if bounds is None:
-        varied = {name: seen for name, seen in ranges.items() if seen.high > seen.low and name not in fixed}
-        factors = [
-            Factor(name, seen.low, seen.high, integer=(seen.low, seen.high, seen.whole) == (0, 1, True))
-            for name, seen in varied.items()
-        ]
-    else:
-        factors = as_factors(bounds)
-    for factor in factors:
-        if factor.name not in ranges or factor.name in fixed or factor.lags is not None:
-            free = [name for name in ranges if name not in fixed]
-            raise TsmetaError(
-                f"{factor.name!r} is no free numeric static input of the model. {suggest(factor.name, free)}"
-            )
-    if not factors:
-        raise TsmetaError("the model has no static input that varies. Fit it on runs with several settings.")
-    return factors
 
 
 def given_runs(model: Metamodel, runs: Any) -> Runs | None:
@@ -104,6 +71,7 @@ class Scenario:
         self, model: Metamodel, output: str | None, summary: str, runs: Runs | None, fixed: Mapping[str, Any]
     ) -> None:
         self.model, self.output, self.summary = model, output_of(model, output), summary
+        self.fixed = fixed
         check_choice("summary", summary, SUMMARIES)
         self.label = self.output if model.domain_.roles.points else f"{summary} {self.output}"
         self.skipped = 0 if model._has_start else model.warmup_  # rows that the model does not predict
@@ -112,17 +80,26 @@ class Scenario:
         else:
             columns = [name for name in typical_run(model, 1) if name in runs.frame]
             self.frames = [runs.frame.iloc[start:stop][columns] for start, stop in runs.spans(0)]
-            model.domain_.check(runs, model.domain_.roles.inputs)
-        known = typical_run(model, 1).iloc[0].to_dict()
+            model.domain_.checked(runs, model.domain_.roles.inputs)
+        known = typical_run(model, 1).to_dict("records")[0]
         fixed = {name: value for name, value in fixed.items() if name in known}
+        self.supplied = [] if runs is None else list(runs.frame.columns)
         self.frames = [
             frame.assign(**{k: v for k, v in known.items() if k not in frame}).assign(**fixed) for frame in self.frames
         ]
 
-    def warn_outside(self, factors: list[Factor]) -> None:
+    def factors(self, bounds: Bounds) -> list[Varied]:
+        return static_factors(self.model.domain_, bounds, self.fixed, self.supplied)
+
+    def held(self, factors: list[Varied]) -> dict[str, Any]:
+        """The static inputs that differed in training, and that nobody varied, fixed or supplied; with their values."""
+        domain, taken = self.model.domain_, [*self.fixed, *self.supplied, *(factor.name for factor in factors)]
+        return {name: domain.typical(name) for name in domain.roles.static if name not in taken and domain.varies(name)}
+
+    def warn_outside(self, factors: list[Varied]) -> None:
         """Once, for the whole region."""
         frame = pd.concat(self.frames)
-        edges = {factor.name: np.resize([factor.low, factor.high], 2 * len(frame)) for factor in factors}
+        edges = {each.name: np.resize([each.low, each.high], 2 * len(frame)) for each in factors if not each.levels}
         self.model.domain_.warn_outside(pd.concat([frame, frame]).assign(**edges))
 
     def __call__(self, settings: pd.DataFrame) -> Array:
@@ -135,7 +112,7 @@ class Scenario:
 
     def _summaries(self, frame: pd.DataFrame, settings: pd.DataFrame) -> Array:
         columns = {
-            name: np.repeat(settings[name].to_numpy(float), len(frame))
+            name: np.repeat(settings[name].to_numpy(), len(frame))
             if name in settings
             else np.tile(frame[name].to_numpy(), len(settings))
             for name in frame
@@ -144,3 +121,11 @@ class Scenario:
             warnings.simplefilter("ignore", ExtrapolationWarning)
             paths = curves(self.model, self.output, pd.DataFrame(columns), len(frame))
         return SUMMARIES[self.summary](paths[:, self.skipped :], axis=1)
+
+
+def spelt(values: Mapping[str, Any]) -> list[str]:
+    return [f"{name} = {value if isinstance(value, str) else f'{value:.6g}'}" for name, value in values.items()]
+
+
+def held_line(held: Mapping[str, Any]) -> list[str]:
+    return [f"Held at typical values: {', '.join(spelt(held))}."] if held else []

@@ -1,16 +1,16 @@
 """Sobol indices: which static inputs matter, alone and in company."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tsmeta.analysis.scenario import Bounds, Scenario, static_factors
+from tsmeta.analysis.factors import Bounds, settings_at
+from tsmeta.analysis.scenario import Scenario, held_line
 from tsmeta.data.runs import Runs
-from tsmeta.experiments.design import Factor
 from tsmeta.models.base import Metamodel
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_count
@@ -22,21 +22,22 @@ RESAMPLES = 200
 class Sensitivity:
     """`table` has a row per input: first_order and total, each with _low and _high for a 95% interval.
 
-    The intervals cover the error of sampling, not that of the metamodel.
+    The intervals cover the error of sampling, not that of the metamodel. `held` has the inputs that were left at
+    typical values.
     """
 
     table: pd.DataFrame
     output: str
+    held: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return (
-            f"Sobol indices of {self.output}, with 95% sampling intervals\n{self.table.to_string(float_format='%.3f')}"
-        )
+        title = f"Sobol indices of {self.output}, with 95% sampling intervals"
+        return "\n".join([title, self.table.to_string(float_format="%.3f"), *held_line(self.held)])
 
 
 def sobol_indices(
     model: Metamodel,
-    bounds: Bounds | list[Factor] | None = None,
+    bounds: Bounds = None,
     *,
     output: str | None = None,
     summary: str = "mean",
@@ -50,7 +51,9 @@ def sobol_indices(
     Parameters
     ----------
     bounds : dict or list of Factor, optional
-        {name: (low, high)}; by default every numeric static input over its training range.
+        {name: (low, high)}, or a list of levels for a factor; by default every static input over its training range.
+        A number that is left out is held at its mean. A factor (text, a category, or true and false) that is left
+        out is still varied, with all its levels equally likely, unless it is in `fixed` or `runs`.
     output : str, optional
         Which of a model's several outputs.
     summary : {"mean", "last", "peak"}
@@ -64,19 +67,15 @@ def sobol_indices(
         Base samples, rounded up to a power of two; by default 8,192 for points and 1,024 for series.
     """
     check_count("n", n, 16, optional=True)
-    factors = static_factors(model, bounds, fixed or {})
     scenario = Scenario(model, output, summary, runs, fixed or {})
+    factors = scenario.factors(bounds)
     scenario.warn_outside(factors)
     count, rng = len(factors), np.random.default_rng(random_state)
     power = int(np.ceil(np.log2(n or (8_192 if model.domain_.roles.points else 1_024))))
     a, b = np.hsplit(stats.qmc.Sobol(2 * count, rng=rng).random_base2(power), 2)
 
     def evaluate(unit: Array) -> Array:
-        columns = {
-            f.name: f.low + (np.floor(u * (f.high - f.low + 1)) if f.integer else u * (f.high - f.low))
-            for f, u in zip(factors, unit.T, strict=True)
-        }
-        return scenario(pd.DataFrame(columns))
+        return scenario(settings_at(factors, np.transpose([f.spread(u) for f, u in zip(factors, unit.T, strict=True)])))
 
     f_a, f_b = evaluate(a), evaluate(b)
     f_ab = np.array([evaluate(np.where(np.arange(count) == column, b, a)) for column in range(count)])
@@ -103,4 +102,4 @@ def sobol_indices(
         for suffix, values in (("", estimate), ("_low", low), ("_high", high))
     }
     table = pd.DataFrame(columns, index=pd.Index([factor.name for factor in factors], name="input"))
-    return Sensitivity(table, scenario.label)
+    return Sensitivity(table, scenario.label, scenario.held(factors))

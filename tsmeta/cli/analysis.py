@@ -26,7 +26,7 @@ from tsmeta.support.errors import TsmetaError
 
 Vary = Annotated[
     list[str] | None,
-    Option(metavar="NAME=LOW:HIGH[:int]", help="A static input to vary; by default all, as in training."),
+    Option(metavar="NAME=LOW:HIGH[:int]", help="A static input to vary, or NAME=A,B for levels; by default all."),
 ]
 Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold an input here, not at its training mean.")]
 Summary = Annotated[str, Option(help="What to take of a curve: mean, last or peak.")]
@@ -42,9 +42,12 @@ def _question(
 
     model = load(model_file)
     runs = read_for(model, data, Reading()) if data else None
+    pairs = [item.partition("=") for item in vary or ()]
+    levels = {name: given.split(",") for name, _, given in pairs if name in model.domain_.levels}
+    numbers = factors("--vary", ["".join(pair) for pair in pairs if pair[0] not in levels])
     return {
         "model": model,
-        "bounds": factors("--vary", vary) or None,
+        "bounds": {**{factor.name: factor for factor in numbers}, **levels} or None,
         "fixed": assignments("--fix", fix),
         "output": output,
         "summary": summary,
@@ -80,7 +83,7 @@ def sensitivity(
 
 def response(
     model_file: ModelFile,
-    input: Annotated[str, Option(help="The input series, or static input, to move.")],
+    input: Annotated[str, Option(help="The input series or static input to move; for a factor, NAME=LEVEL.")],
     output: Output = None,
     kind: Annotated[str, Option(help="step or impulse.")] = "step",
     size: Annotated[float, Option(help="How far it moves, in its own units.")] = 1.0,

@@ -119,7 +119,10 @@ def compare(
     elif is_benchmark:
         studies, read = work.as_studies(source, "", None, protocol, parallel), []
     else:
-        runs = [reading.read(source, name, inputs) for name in ([target] if joint and target else target or ())]
+        runs = [
+            reading.read(source, name, inputs, target or ())
+            for name in ([target] if joint and target else target or ())
+        ]
         tests = [reading.read(test, each.target, Inputs(list(each.inputs), list(each.static))) for each in runs if test]
         studies, read = (
             work.as_studies(runs, study_name(source), tests or None, protocol, parallel),

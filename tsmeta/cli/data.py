@@ -39,11 +39,11 @@ def inspect(
     Example:
       tsmeta inspect runs.csv --target price
     """
-    from tsmeta.data.checking import Roles
+    from tsmeta.data.roles import Roles
     from tsmeta.readers.inspection import describe_columns, describe_runs
     from tsmeta.readers.reading import understand
 
-    named = Roles(target, tuple(inputs.input or ()), tuple(inputs.static or ()), reading.run, reading.time)
+    named = Roles.of(target, inputs.input, inputs.static, reading.run, reading.time, inputs.for_targets([target]))
     table = understand(
         source,
         named,

@@ -20,15 +20,15 @@ def read_for(
 
     A file with no value of the target gives scenarios. `steps` is the length of those of a design.
     """
+    from tsmeta.data.roles import Roles
     from tsmeta.data.runs import Runs
     from tsmeta.models.free_runs import columns_used
     from tsmeta.readers.designs import read_design
     from tsmeta.readers.reading import understand
 
-    roles = model.domain_.roles
-    roles = roles.with_keys(
-        *(own if given is None else given for own, given in ((roles.run, reading.run), (roles.time, reading.time)))
-    )
+    roles, told = replace(model.domain_.roles, bounds=()), Roles.of("", None, None, reading.run, reading.time)
+    roles = replace(roles, run=told.run, run_parts=told.run_parts) if reading.run else roles
+    roles = roles if told.time is None else replace(roles, time=told.time)
     design = None if roles.points or reading.design else read_design(source, roles, reading.dialect)
     if design is not None:
         return _stretched(model, *design, steps)
@@ -37,6 +37,7 @@ def read_for(
     optional += [
         name for name, given in ((roles.run, reading.run), (roles.time, reading.time)) if name and given is None
     ]
+    optional += () if reading.run else roles.run_parts
     table = understand(
         source,
         roles,
@@ -93,7 +94,9 @@ def beside(runs: "Runs", results: dict[str, Any]) -> "pd.DataFrame":
     """The file's columns, then a column for each result; with several targets, one for each of them."""
     import pandas as pd
 
-    kept = runs.frame if runs.is_points else runs.frame[runs.roles.columns]
+    kept = (
+        runs.frame if runs.is_points else runs.frame[list(dict.fromkeys([*runs.roles.run_parts, *runs.roles.columns]))]
+    )
     kept = kept.drop(columns=list(runs.targets)) if runs.roles.is_scenario and not runs.is_points else kept
     if runs.roles.joint:
         results = {f"{kind}_{name}": table[name] for name in runs.targets for kind, table in results.items()}

@@ -4,7 +4,7 @@ import functools
 import inspect
 import sys
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -37,17 +37,34 @@ Command = Annotated[list[str] | None, Argument(metavar="[-- COMMAND...]", help="
 
 @dataclass(frozen=True)
 class Inputs:
-    """Which columns drive the simulation."""
+    """Which columns drive the simulation, and what its outputs cannot leave."""
 
     input: Annotated[list[str] | None, Option(help="An input series; repeat for more.")] = None
     static: Annotated[list[str] | None, Option(help="An input that is constant in a run; repeat for more.")] = None
+    bounds: Annotated[
+        list[str] | None,
+        Option(metavar="[TARGET=]LOW:HIGH", help='What a target cannot leave, such as 0:100 or 0:inf; or "none".'),
+    ] = None
+
+    def for_targets(self, targets: Sequence[str], known: Sequence[str] = ()) -> dict[str, Any]:
+        """The bounds of these targets, among all that are `known`."""
+        from tsmeta.data.bounds import bounds_among
+
+        pairs: dict[str, Any] = {}
+        for item in self.bounds or ():
+            name, _, ends = item.rpartition("=")
+            pair = (None, None) if ends == "none" else [literal(end) if end else None for end in ends.split(":")]
+            pairs |= dict.fromkeys([name] if name else known or targets, pair)
+        return bounds_among(pairs, targets, known or targets)
 
 
 @dataclass(frozen=True)
 class Reading:
     """How to read a file."""
 
-    run: Annotated[str | None, Option(help='The column that names the run; "" for none.')] = None
+    run: Annotated[list[str] | None, Option(help='The column that names the run, or each of several; "" for none.')] = (
+        None
+    )
     time: Annotated[str | None, Option(help='The time column; "" for none.')] = None
     design: Annotated[Path | None, Option(help="A table of static inputs, with a row per run.")] = None
     missing: Annotated[str, Option(help='"split" cuts a run at each gap or empty cell.')] = "refuse"
@@ -68,10 +85,12 @@ class Reading:
     def step(self) -> Any:
         return self.resample and literal(self.resample)
 
-    def read(self, source: str, target: str | list[str], inputs: Inputs) -> "Runs":
+    def read(self, source: str, target: str | list[str], inputs: Inputs, known: Sequence[str] = ()) -> "Runs":
+        from tsmeta.data.roles import as_names
         from tsmeta.readers.reading import read_runs
 
-        settings = vars(self) | {"resample": self.step}
+        settings: dict[str, Any] = {**vars(self), "resample": self.step}
+        settings["bounds"] = inputs.for_targets(as_names(target), known)
         runs = read_runs(source, target=target, inputs=inputs.input or None, static=inputs.static or None, **settings)
         say(*runs.notes)
         return runs

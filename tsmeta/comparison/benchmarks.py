@@ -34,7 +34,12 @@ def _varied_markets(runs: int, *, seed: int) -> Runs:
         market = trading_market(**settings, steps=VARIED_STEPS, seed=derive_seed(seed, "varied", number))
         frames.append(pd.DataFrame({"scenario": number, "step": range(VARIED_STEPS), **settings, **market}))
     return Runs.from_frame(
-        pd.concat(frames), target=["price", "volume"], inputs="news", static=design.static, run="scenario", time="step"
+        pd.concat(frames, ignore_index=True),
+        target=["price", "volume"],
+        inputs="news",
+        static=design.static,
+        run="scenario",
+        time="step",
     )
 
 

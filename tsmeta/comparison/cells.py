@@ -7,8 +7,9 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numba.core.event import install_timer
@@ -18,7 +19,13 @@ from tsmeta.data.runs import Runs
 from tsmeta.dynamics.member import combined_path, measured_in
 from tsmeta.models.base import Metamodel
 from tsmeta.support.arrays import Array, span_rows
-from tsmeta.support.errors import DivergenceWarning, ExtrapolationWarning, TsmetaError
+from tsmeta.support.errors import (
+    AssumptionWarning,
+    DivergenceWarning,
+    ExtrapolationWarning,
+    HeldDivergence,
+    TsmetaError,
+)
 from tsmeta.support.files import write_atomic
 from tsmeta.support.jit import one_thread
 
@@ -29,6 +36,7 @@ SLOW_VALUES, FEWEST_PATHS = 500_000, 24
 MOST_BANDED = 50_000  # rows
 LONGEST_HORIZON = 50
 ORIGINS = 200
+HELD = "A free run diverged without the bounds of the target, and is scored as held within them."
 
 
 @dataclass
@@ -38,6 +46,7 @@ class Cell:
     arrays: dict[str, Array] = field(default_factory=dict)
     failure: str | None = None
     summary: str = ""
+    cautions: list[str] = field(default_factory=list)
     outline: str = ""
     equations: list[str] = field(default_factory=list)
     parameters: int | None = None
@@ -96,9 +105,20 @@ def run_cell(model: Metamodel, parts: Parts, scoring: Scoring) -> list[Cell]:
     """One for each target. A failure is recorded, not raised, so that the other cells finish."""
     try:
         with warnings.catch_warnings(), one_thread():
+            cautions, show = [], warnings.showwarning
+
+            def collect(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
+                if category in (AssumptionWarning, HeldDivergence):
+                    cautions.append(str(message) if category is AssumptionWarning else HELD)
+                else:
+                    show(message, category, *more, **named)
+
+            warnings.showwarning = collect
             warnings.simplefilter("ignore", DivergenceWarning)  # scoring reports it
             warnings.simplefilter("ignore", ExtrapolationWarning)
-            return _run(model, parts, scoring)
+            for category in (AssumptionWarning, HeldDivergence):
+                warnings.simplefilter("always", category)
+            return [replace(cell, cautions=list(dict.fromkeys(cautions))) for cell in _run(model, parts, scoring)]
     except Exception as error:
         failure = str(error) if isinstance(error, TsmetaError) else f"{type(error).__name__}: {error}"
         return [Cell(failure=failure) for _ in parts.runs["train"].targets]

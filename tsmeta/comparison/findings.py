@@ -87,6 +87,12 @@ def gather(prepared: list[Prepared], models: Mapping[str, Metamodel], protocol: 
                     key: runs.fingerprint() for key, runs in (("data", study.runs), ("test", study.test)) if runs
                 },
                 "fitted": {name: repeats[0].cells[name][0].summary for name in models},
+                "cautions": {
+                    name: list(
+                        dict.fromkeys(text for one in repeats for cell in one.cells[name] for text in cell.cautions)
+                    )
+                    for name in models
+                },
                 "outlines": {name: repeats[0].cells[name][0].outline for name in models},
                 "equations": {name: repeats[0].cells[name][0].equations for name in models},
             }

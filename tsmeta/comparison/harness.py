@@ -39,7 +39,7 @@ def run_comparison(
                     else []
                 )
                 for name, template in models.items():
-                    task = (seeded(template, protocol, number + 1), parts, each.scoring)
+                    task = (seeded(template, protocol, number + 1, each.reaches.get(name, 0)), parts, each.scoring)
                     stem = identity(versions(), task[0], prints, task[2])[:32] if checkpoint else ""
                     paths = [checkpoint / f"{stem}-{n}.npz" for n in range(len(each.study.runs.targets)) if checkpoint]
                     found = [cell for cell in map(Cell.load, paths) if cell]
@@ -78,4 +78,4 @@ def _check(studies: Sequence[Study], models: Mapping[str, Metamodel]) -> None:
     for study in studies:
         if study.test is not None:
             require_fittable(study.runs)
-            Domain.of(study.runs).check(study.test, [*study.runs.targets, *study.runs.inputs, *study.runs.static])
+            Domain.of(study.runs).checked(study.test, [*study.runs.targets, *study.runs.inputs, *study.runs.static])

@@ -6,9 +6,12 @@ import numpy as np
 
 from tsmeta.comparison.cells import Scoring
 from tsmeta.comparison.folds import Division, Fold
+from tsmeta.data.runs import Runs
+from tsmeta.data.settings import find_settings
 from tsmeta.data.splits import FEWEST_GROUPS, count_rows
+from tsmeta.structure.window import at_rest
 from tsmeta.support.arrays import Array
-from tsmeta.support.text import counted, listed
+from tsmeta.support.text import counted, listed, quoted
 
 Needs = Mapping[str, tuple[int, int]]  # by model: how far back it may look, and how far ahead it predicts
 
@@ -30,9 +33,37 @@ def describe(division: Division, folds: Sequence[Fold], scoring: Scoring, needs:
         sentences.append(f"{fate}: {counted(short, 'run')} that end{'s' * (short == 1)} within the warm-up.")
     if division.study.is_cut:
         sentences.append("Pieces that follow a gap do not start from their scenario, so whole curves are not scored.")
+    sentences += [_untested(division, folds, scoring.warmup), _bounds(runs)]
+    if unused := find_settings(runs.frame, runs.roles):
+        sentences.append(f"No model was given {quoted(unused)}, which differ{'s' * (len(unused) == 1)} between runs.")
     if len(runs.targets) > 1:
         sentences.append(f"Each model is of {listed(runs.targets)} together.")
     return " ".join(filter(None, sentences))
+
+
+def _untested(division: Division, folds: Sequence[Fold], warmup: int) -> str:
+    """Split in time order, a step test is scored on its flat tail."""
+    runs = division.study.runs
+    if not division.is_in_time:
+        return ""
+    tested = runs.after(np.vstack([_tested(fold) for fold in folds]), warmup)
+    if not (still := at_rest(runs, tested, [*runs.inputs, *runs.targets])) or (
+        runs.inputs and set(still) <= set(runs.targets)
+    ):
+        return ""
+    return (
+        f"Hardly any movement of {listed(still)} falls in the test rows, so the scores say little of the dynamics. "
+        "Test on another run."
+    )
+
+
+def _bounds(runs: Runs) -> str:
+    stated = [
+        f"{name} within {low:g} to {high:g}"
+        for name, low, high in runs.roles.bounds
+        if name in runs.targets and np.isfinite([low, high]).any()
+    ]
+    return f"Models keep {listed(stated)}." if stated else ""
 
 
 def _tested(fold: Fold) -> Array:

@@ -13,6 +13,7 @@ from tsmeta.comparison.scoring import Repeat
 from tsmeta.comparison.study import Protocol, Study
 from tsmeta.comparison.units import Units
 from tsmeta.models.base import Metamodel
+from tsmeta.structure.window import LONGEST
 from tsmeta.support.arrays import derive_seed
 from tsmeta.support.errors import TsmetaError
 
@@ -26,6 +27,7 @@ class Prepared:
     scoring: Scoring
     units: Units
     note: str
+    reaches: dict[str, int]  # how far back each model may look
     cells: dict[tuple[str, int, int], list[Cell]] = field(default_factory=dict)
 
     def for_output(self, output: int, models: Sequence[str]) -> tuple[Study, list[Repeat]]:
@@ -41,13 +43,21 @@ class Prepared:
         return replace(self.study, runs=self.study.runs.for_output(name), test=test and test.for_output(name)), repeats
 
 
-def seeded(template: Metamodel, protocol: Protocol, repeat: int) -> Metamodel:
-    """A fresh copy. A seed that the user set holds for the first repeat; a warm-up bounds an open lag search."""
+def seeded(template: Metamodel, protocol: Protocol, repeat: int, reach: int = 0) -> Metamodel:
+    """A fresh copy. A seed that the user set holds for the first repeat.
+
+    A warm-up bounds an open lag search, which would else `reach` further.
+    """
     model = clone(template)
     settings = model.get_params(deep=False)
     if "random_state" in settings and (model.random_state is None or repeat > 1):
         model.set_params(random_state=derive_seed(protocol.seed, "model", model.random_state, repeat))
-    if protocol.warmup is not None and protocol.warmup < 20 and "max_lag" in settings and model.max_lag is None:
+    if (
+        protocol.warmup is not None
+        and protocol.warmup < max(reach, LONGEST)
+        and "max_lag" in settings
+        and model.max_lag is None
+    ):
         model.set_params(max_lag=protocol.warmup)
     return model
 
@@ -74,7 +84,8 @@ def prepare(study: Study, models: Mapping[str, Metamodel], protocol: Protocol) -
                     f"too few rows for the lags: no {split} run of {study.name!r} is longer than the warm-up of "
                     f"{warmup}. Use longer runs, or a shorter warm-up (--warmup) or fewer lags (--max-lag)."
                 )
-    return Prepared(study, repeats, scoring, Units.of(division), notes.describe(division, folds[0], scoring, needs))
+    note, reaches = notes.describe(division, folds[0], scoring, needs), {name: need[0] for name, need in needs.items()}
+    return Prepared(study, repeats, scoring, Units.of(division), note, reaches)
 
 
 def _need(model: Metamodel, study: Study, folds: Sequence[Fold]) -> tuple[int, int] | None:

@@ -9,6 +9,8 @@ from pydantic import field_validator
 from tsmeta.comparison.benchmarks import BENCHMARKS, GROUPS, built_in
 from tsmeta.comparison.metrics import METRICS
 from tsmeta.comparison.study import Protocol, Study
+from tsmeta.data.bounds import GivenBounds, bounds_among, stated_bounds
+from tsmeta.data.roles import as_names
 from tsmeta.data.runs import Runs
 from tsmeta.experiments.design import Design, Factor, latin_hypercube
 from tsmeta.experiments.farm import run_design
@@ -49,9 +51,9 @@ _RUNNING = (
 )
 _ALLOWED = {
     "benchmark": (),
-    "file": ("name", "unit", "target", "joint", "value", "scenario", "test", "design", *_READING),
-    "simulator": ("name", "unit", "target", "joint", "value", *_RUNNING),
-    "command": ("name", "unit", "target", "joint", "value", *_RUNNING),
+    "file": ("name", "unit", "target", "joint", "bounds", "value", "scenario", "test", "design", *_READING),
+    "simulator": ("name", "unit", "target", "joint", "bounds", "value", *_RUNNING),
+    "command": ("name", "unit", "target", "joint", "bounds", "value", *_RUNNING),
 }
 
 
@@ -75,7 +77,8 @@ class _Data(Section):
     scenario: str | None = None
     inputs: list[str] | None = None
     static: list[str] | None = None
-    run: str | None = None
+    run: str | list[str] | None = None
+    bounds: Any = None  # checked as the argument is, and may be infinite
     time: str | None = None
     test: str | None = None
     design: str | None = None
@@ -190,20 +193,25 @@ class StudyFile:
             wanted: list[Any] = [*([source.target] if source.joint else source.target), *merit]
             runs = None if source.file else self._simulate(source, wanted[0], seed, out, parallel)
             for place, target in enumerate(wanted):
+                bounds = bounds_among(source.bounds, as_names(target), source.target)
                 pair = (
-                    [runs.with_target(target)]
+                    [runs.with_target(target, bounds=bounds)]
                     if runs
-                    else [self._read(source, f, target) for f in (source.file, source.test) if f]
+                    else [self._read(source, f, target, bounds) for f in (source.file, source.test) if f]
                 )
                 if value and place == len(wanted) - 1:
                     pair = [value.apply(each, scenario=source.scenario) for each in pair]
                 studies.append(Study(name, pair[0], pair[1] if len(pair) > 1 else None, unit=source.unit))
         return studies
 
-    def _read(self, source: _Data, file: str, target: str | list[str]) -> Runs:
+    def _read(self, source: _Data, file: str, target: str | list[str], bounds: GivenBounds) -> Runs:
         design = self.path.parent / source.design if source.design else None
         return read_runs(
-            self.path.parent / file, target=target, design=design, **{k: getattr(source, k) for k in _READING}
+            self.path.parent / file,
+            target=target,
+            design=design,
+            bounds=bounds,
+            **{k: getattr(source, k) for k in _READING},
         )
 
     def _simulate(
@@ -247,6 +255,7 @@ def _check_source(source: _Data) -> None:
         raise TsmetaError("give exactly one of file, benchmark, simulator and command.")
     for key in sorted(source.model_fields_set - {kinds[0], *_ALLOWED[kinds[0]]}):
         raise TsmetaError(f"the key {key!r} has no effect with {kinds[0]}. Remove it.")
+    stated_bounds(source.bounds, source.target)
     if source.benchmark:
         check_choice("benchmark", source.benchmark, [*BENCHMARKS, *GROUPS])
     elif not (source.target or source.value):

@@ -1,78 +1,26 @@
 """From a table to clean, sorted, evenly spaced runs, or an error that says where and why."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tsmeta.data import timing
 from tsmeta.data.dates import parse_dates
+from tsmeta.data.factors import MOST_SERIES_LEVELS, is_truth, typed_input
+from tsmeta.data.frames import as_frame, in_numpy, nested_cell
+from tsmeta.data.keys import with_named_levels, with_run_number
 from tsmeta.data.numbers import to_numbers
+from tsmeta.data.roles import Roles
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice, suggest
 
 LINE = "line in file"  # the reader's name for an index of line numbers
-Names = str | Iterable[str] | None
 
 
-def as_names(names: Names) -> tuple[str, ...]:
-    """One name, several or none, as a tuple."""
-    return () if names is None else (names,) if isinstance(names, str) else tuple(map(str, names))
-
-
-@dataclass(frozen=True)
-class Roles:
-    """What each column of a table is.
-
-    Where a list of targets was given, `joint` holds it and `target` is its first. `is_scenario` says that
-    the table came without any of them. Where runs were cut at gaps, the column `resumed` counts the
-    pieces that came before.
-    """
-
-    target: str
-    inputs: tuple[str, ...] = ()
-    static: tuple[str, ...] = ()
-    run: str | None = None
-    time: str | None = None
-    points: bool = False
-    joint: tuple[str, ...] = field(default=(), repr=False)
-    is_scenario: bool = field(default=False, repr=False)
-    resumed: str | None = field(default=None, repr=False)
-
-    @classmethod
-    def of(cls, target: Names, inputs: Names, static: Names, run: str | None, time: str | None) -> "Roles":
-        """From a user's arguments."""
-        joint = as_names(target) if isinstance(target, Iterable) and not isinstance(target, str) else None
-        if joint == ():
-            raise TsmetaError("target is an empty list. Name at least one output to model.")
-        first = joint[0] if joint else str(target)
-        return cls(first, as_names(inputs), as_names(static), run, time, joint=joint or ())
-
-    @property
-    def targets(self) -> tuple[str, ...]:
-        return self.joint or (self.target,)
-
-    @property
-    def as_given(self) -> str | list[str]:
-        """The target as the user named it."""
-        return list(self.joint) or self.target
-
-    @property
-    def keys(self) -> list[str]:
-        return [name for name in (self.run, self.time) if name is not None]
-
-    @property
-    def columns(self) -> list[str]:
-        return [*self.keys, *self.targets, *self.inputs, *self.static]
-
-    def with_keys(self, run: str | None, time: str | None) -> "Roles":
-        return replace(self, run=run, time=time)
-
-    def without(self, names: list[str]) -> "Roles":
-        inputs, static = (tuple(name for name in group if name not in names) for group in (self.inputs, self.static))
-        run, time = (None if name in names else name for name in (self.run, self.time))
-        return replace(self, inputs=inputs, static=static, run=run, time=time)
+class UnevenSteps(TsmetaError):
+    """The rows are in order, but not evenly spaced."""
 
 
 def run_starts(frame: pd.DataFrame, roles: Roles) -> Array:
@@ -97,18 +45,25 @@ def check_table(
     missing: str = "refuse",
     resample: float | str | None = None,
     partial_target: bool = False,
+    order_only: bool = False,
 ) -> tuple[pd.DataFrame, Roles, float | None]:
-    """The table sorted and typed, its roles (splitting may add a run column), and its time step."""
+    """The table sorted and typed, its roles (splitting may add a run column), and its time step.
+
+    Rows keep their labels if those are unique, and are else labelled by their place in the table. With `order_only`,
+    the time sorts the rows, and is then no longer their time.
+    """
     check_choice("missing", missing, ["refuse", "split"])
-    if not isinstance(frame, pd.DataFrame):
-        raise TsmetaError(f"expected a pandas DataFrame, not {type(frame).__name__}. For a file, use read_runs.")
-    frame = frame.rename(columns=str)
-    if frame.index.name != LINE:
+    frame = with_named_levels(require_frame(frame), roles)
+    if not frame.index.is_unique and frame.index.name != LINE:  # the files of a folder share line numbers
         frame = frame.reset_index(drop=True)
     if partial_target and not any(name in frame for name in roles.targets):
         frame, roles = frame.assign(**dict.fromkeys(roles.targets, np.nan)), replace(roles, is_scenario=True)
-    _check_names(frame, roles)
+    if roles.run_parts and roles.run not in frame:
+        frame, roles = with_run_number(_plain(frame, replace(roles, run=None, time=None), roles.run_parts), roles)
+    frame = _plain(frame, roles, roles.columns)
+    held = [name for name in roles.columns if resample is not None and is_truth(frame[name])]
     frame = _sorted(_typed(frame, roles), roles)
+    roles = replace(roles, time=None) if order_only else roles
 
     needed = [*([] if partial_target else roles.targets), *roles.inputs, *roles.static]
     empty = frame[needed].isna().any(axis=1).to_numpy()
@@ -125,21 +80,33 @@ def check_table(
     cuts = np.append(False, empty[:-1])[~empty]
     frame = frame[~empty] if empty.any() else frame
     _check_static(frame, roles)
+    _check_bounds(frame, roles)
 
     step = None
     if resample is not None:
-        frame, step = _resampled(frame, roles, resample)
+        frame, step = _resampled(frame, roles, resample, held)
         cuts = np.zeros(len(frame), dtype=bool)
     elif roles.time is not None:
         step, cuts = _check_steps(frame, roles, cuts, split=missing == "split")
     if cuts.any() and not roles.points:
         frame, roles = _cut(frame, roles, cuts)
-    return frame.reset_index(drop=True), roles, step
+    return frame.reset_index(drop=True) if resample is not None else frame, roles, step
+
+
+def require_frame(table: object) -> pd.DataFrame:
+    if (frame := as_frame(table)) is None:
+        raise TsmetaError(
+            f"expected a pandas DataFrame, or a polars or pyarrow table, not {type(table).__name__}. For a file, "
+            "use read_runs."
+        )
+    return frame
 
 
 def _error(frame: pd.DataFrame, roles: Roles, row: int, cause: str, remedy: str) -> TsmetaError:
-    label = frame.index[row]
-    place = f"line {label:,}" if frame.index.name == LINE else f"row {label:,}"
+    label = frame.index[row : row + 1].tolist()[0]
+    place = (
+        f"{'line' if frame.index.name == LINE else 'row'} {f'{label:,}' if pd.api.types.is_integer(label) else label}"
+    )
     if roles.time is not None and pd.notna(frame[roles.time].iloc[row]):
         place = f"{roles.time} {frame[roles.time].iloc[row]} ({place})"
     has_run = roles.run is not None and pd.notna(frame[roles.run].iloc[row])
@@ -147,24 +114,36 @@ def _error(frame: pd.DataFrame, roles: Roles, row: int, cause: str, remedy: str)
     return TsmetaError(f"{run}{cause} at {place}. {remedy}")
 
 
-def _check_names(frame: pd.DataFrame, roles: Roles) -> None:
-    for name in roles.columns:
+def _plain(frame: pd.DataFrame, roles: Roles, names: Sequence[str]) -> pd.DataFrame:
+    """With each of these columns there once, of an ordinary type, and with one value per cell."""
+    for name in names:
         if name not in frame:
             raise TsmetaError(f"there is no column {name!r}. {suggest(name, frame.columns)}")
-        if roles.columns.count(name) > 1:
+        if names.count(name) > 1:
             raise TsmetaError(f"{name!r} is named twice. Give a column one role: target, input, static, run or time.")
         if list(frame.columns).count(name) > 1:
             raise TsmetaError(f"two columns are called {name!r}. Rename one of them.")
+        frame[name] = in_numpy(frame[name])
+        if (row := nested_cell(frame[name])) is not None:
+            remedy = "Give each value a row of its own, as DataFrame.explode does."
+            raise _error(frame, replace(roles, run=None, time=None), row, f"{name!r} holds several values", remedy)
     if frame.empty:
         raise TsmetaError("the table has no rows. Check that the simulation wrote its results.")
+    return frame
 
 
 def _typed(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     for name in [*roles.targets, *roles.inputs, *roles.static]:
-        values, is_text = to_numbers(frame[name])
-        if name in roles.static and is_text.any() and (is_text | values.isna()).all():
-            frame[name] = frame[name].astype(str).str.strip().where(is_text).astype(object)
+        factor = None if name in roles.targets else typed_input(frame[name])
+        if factor is not None and (name in roles.static or factor.nunique() <= MOST_SERIES_LEVELS):
+            frame[name] = factor
             continue
+        if factor is not None and isinstance(factor.dtype, pd.CategoricalDtype):
+            raise TsmetaError(
+                f"the input series {name!r} has {factor.nunique():,} categories, and {MOST_SERIES_LEVELS} are the "
+                "most. Merge some, or make it a column of numbers."
+            )
+        values, is_text = to_numbers(frame[name])
         for wrong in (is_text.to_numpy(), np.isinf(values.to_numpy())):
             if wrong.any():
                 row = int(wrong.argmax())
@@ -173,7 +152,7 @@ def _typed(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
         frame[name] = values
     if roles.time is not None:
         frame[roles.time] = _times(frame, roles, frame[roles.time])
-    for name in roles.keys:
+    for name in [*roles.keys, *(name for name in roles.run_parts if name in frame and name not in roles.static)]:
         if frame[name].isna().any():
             row = int(frame[name].isna().to_numpy().argmax())
             raise _error(frame, roles, row, f"{name!r} is empty", "Fill it in, or delete the row.")
@@ -181,6 +160,8 @@ def _typed(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
 
 
 def _times(frame: pd.DataFrame, roles: Roles, time: pd.Series) -> pd.Series:
+    if isinstance(time.dtype, pd.CategoricalDtype):
+        time = time.astype(object).infer_objects()
     if isinstance(time.dtype, pd.PeriodDtype):
         return time.dt.to_timestamp()
     if time.dtype.kind in "mM":
@@ -246,6 +227,14 @@ def _check_static(frame: pd.DataFrame, roles: Roles) -> None:
             raise _error(frame, roles, int(changes.argmax()) + 1, f"the static input {name!r} changes", remedy)
 
 
+def _check_bounds(frame: pd.DataFrame, roles: Roles) -> None:
+    for name, low, high in (each for each in roles.bounds if each[0] in roles.targets):
+        if (is_outside := ((frame[name] < low) | (frame[name] > high)).to_numpy()).any():
+            row = int(is_outside.argmax())
+            cause = f"{name!r} is {frame[name].iloc[row]:.6g}, outside its bounds of {low:g} to {high:g},"
+            raise _error(frame, roles, row, cause, "Widen the bounds, or correct that cell.")
+
+
 def _check_steps(frame: pd.DataFrame, roles: Roles, cuts: Array, *, split: bool) -> tuple[float | None, Array]:
     t = timing.clock(frame[roles.time])
     step, breaks = timing.find_step(t, _same_run(frame, roles) & ~cuts[1:])
@@ -262,14 +251,16 @@ def _check_steps(frame: pd.DataFrame, roles: Roles, cuts: Array, *, split: bool)
         if is_gap[refused[0]]:
             remedy = f'Cut the run at each gap with missing="split" (--missing split), or {regrid}.'
             remedy = "A scenario needs a row for every step: fill it in." if roles.is_scenario else remedy
-            raise _error(frame, roles, row, f"there is a gap: {cause}", remedy)
-        raise _error(frame, roles, row, f"the steps are uneven: {cause}", f"Lags need even steps: {regrid}.")
+            raise UnevenSteps(_error(frame, roles, row, f"there is a gap: {cause}", remedy))
+        raise UnevenSteps(
+            _error(frame, roles, row, f"the steps are uneven: {cause}", f"Lags need even steps: {regrid}.")
+        )
     cuts = cuts.copy()
     cuts[breaks] = True
     return step, cuts
 
 
-def _resampled(frame: pd.DataFrame, roles: Roles, step: float | str) -> tuple[pd.DataFrame, float]:
+def _resampled(frame: pd.DataFrame, roles: Roles, step: float | str, held: list[str]) -> tuple[pd.DataFrame, float]:
     if roles.time is None:
         raise TsmetaError("resampling needs times. Name the time column with time= (--time).")
     t, same = timing.clock(frame[roles.time], calendar=False), _same_run(frame, roles)
@@ -279,7 +270,8 @@ def _resampled(frame: pd.DataFrame, roles: Roles, step: float | str) -> tuple[pd
     if step == "auto":
         step = timing.find_step(t, same)[0] or 1.0
     check_amount('resample, unless it is "auto",', step)
-    smooth = [name for name in frame if frame[name].dtype.kind == "f" and name not in (*roles.keys, *roles.static)]
+    frame, held = frame.loc[:, ~frame.columns.duplicated()], [*held, *roles.keys, *roles.run_parts, *roles.static]
+    smooth = [name for name in frame if frame[name].dtype.kind == "f" and name not in held]
     return timing.resample(frame, roles.time, run_starts(frame, roles), float(step), smooth), float(step)
 
 

@@ -20,6 +20,13 @@ def looks_like_date(text: str) -> bool:
     return any(re.fullmatch(pattern, text.strip()) for pattern in (_NUMERIC, _ISO, _NAMED, _QUARTER, _DURATION))
 
 
+def is_dated(column: pd.Series) -> bool:
+    """Whether a column holds dates or clock times."""
+    if column.dtype.kind in "mM":
+        return True
+    return column.dtype.kind not in "biuf" and all(looks_like_date(str(cell)) for cell in column.head(5))
+
+
 def parse_dates(column: pd.Series, day_first: bool | None = None) -> pd.Series:
     """Stamps as datetimes (durations for bare clock times); NaT where a cell is not like the others."""
     text = column.astype("string").str.strip().fillna("")
@@ -37,7 +44,10 @@ def parse_dates(column: pd.Series, day_first: bool | None = None) -> pd.Series:
     midnight = text.str.contains(r"[T ]24:00(?::00)?$").astype(bool)
     text = text.str.replace(r"([T ])24:00", r"\g<1>00:00", regex=True)
     layout = "ISO8601" if re.match(r"\d{4}-\d\d", first) else "mixed"
-    stamps = pd.to_datetime(text, format=layout, errors="coerce", utc=True).dt.tz_localize(None)
+    local = text.str.replace(r"(?<=:\d\d)\s*(Z|[+-]\d\d:?\d\d)$", "", regex=True)
+    # Daily rows keep the date on their own clock, whose offset changes in summer. Others go by UTC.
+    is_daily = layout == "ISO8601" and local.str[10:].nunique() == 1
+    stamps = pd.to_datetime(local if is_daily else text, format=layout, errors="coerce", utc=True).dt.tz_localize(None)
     return stamps + pd.to_timedelta(midnight.astype(int), unit="D")
 
 

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import hashlib
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tsmeta.data import splits
-from tsmeta.data.checking import Roles, check_table, run_starts
+from tsmeta.data.bounds import GivenBounds, Pair, assumed_bounds
+from tsmeta.data.checking import UnevenSteps, check_table, require_frame, run_starts
+from tsmeta.data.keys import with_index_keys
 from tsmeta.data.replications import find_scenarios, has_own_level
+from tsmeta.data.roles import Roles
+from tsmeta.data.settings import unused_settings
 from tsmeta.support.arrays import Array, span_rows
-from tsmeta.support.errors import TsmetaError
+from tsmeta.support.errors import AssumptionWarning, TsmetaError
 
 FEWEST_TO_TUNE = 10  # scenarios. With fewer, a fit that held one out to choose its settings would have too little left.
 
@@ -26,11 +33,11 @@ class Runs:
     Attributes
     ----------
     frame : DataFrame
-        The long table, sorted by run and time. The parts of a split keep its index.
+        The long table, sorted by run and time. Rows keep their labels, if those are unique; so do the parts of a split.
     step : float or None
         The time between rows (seconds, for dates), where a time column gives it.
     notes : tuple of str
-        What the reader assumed about the file.
+        What was assumed about the table, and what was left unused.
     """
 
     def __init__(
@@ -50,50 +57,78 @@ class Runs:
     @classmethod
     def from_frame(
         cls,
-        frame: pd.DataFrame,
+        frame: Any,
         *,
         target: str | Iterable[str],
         inputs: str | Iterable[str] | None = None,
         static: str | Iterable[str] | None = None,
-        run: str | None = None,
+        run: str | Iterable[str] | None = None,
         time: str | None = None,
         missing: str = "refuse",
         resample: float | str | None = None,
         partial_target: bool = False,
+        bounds: GivenBounds = None,
     ) -> Runs:
         """Runs from a long table with one row per run and time step.
 
         Parameters
         ----------
+        frame : DataFrame
+            Of pandas, polars or pyarrow.
         target : str or list of str
             The output to model; or several, for one model in which they feed each other. With a list, even
             of one, a model returns a column per target.
         inputs, static : names
-            Input series, and inputs that are constant within a run (numbers, true/false or text).
+            Input series, and inputs that are constant within a run. Text and categories are factors.
         run, time : str, optional
-            Without `run` the table is one run; without `time` its rows are in order and evenly spaced.
+            Columns or levels of the index; `run` may be a list. Left out, they are taken from a MultiIndex, or from an
+            index of dates; "" says not to. With no run the table is one run; with no time its rows are in order.
         missing : {"refuse", "split"}
             "split" cuts a run into separate runs at each gap or empty cell.
         resample : float or "auto", optional
             Interpolate to this time step (seconds, for dates); "auto" takes the usual one.
         partial_target : bool
             Let the target be empty after its starting values, or absent: all that a free run needs.
+        bounds : (low, high), or a dict of them by target, optional
+            What the target cannot leave, with None for an open side. Models keep within them. Left out, a target
+            that is never negative and comes near zero is kept non-negative; (None, None) turns that off.
         """
-        roles = Roles.of(target, inputs, static, run, time)
-        return cls(*check_table(frame, roles, missing=missing, resample=resample, partial_target=partial_target))
+        named, check = (
+            Roles.of(target, inputs, static, run, time, bounds),
+            partial(check_table, missing=missing, resample=resample),
+        )
+        frame, roles, notes = with_index_keys(require_frame(frame), named)
+        roles = replace(roles, run=roles.run or None, time=roles.time or None)
+        try:
+            checked = check(frame, roles, partial_target=partial_target)
+        except UnevenSteps:
+            if named.time is not None:
+                raise
+            checked = check(frame, roles, partial_target=partial_target, order_only=True)
+            notes[0] = (
+                "The index puts the rows in order, but its steps are uneven, and lags take them as even. If that is "
+                'wrong, pass resample= or missing="split"; if it is right, sort the rows and pass time="".'
+            )
+            warnings.warn(notes[0], AssumptionWarning, stacklevel=2)
+        if resample is not None or not frame.index.is_unique:
+            why = "they are resampled" if resample is not None else "the index repeats labels"
+            notes.append(f"The rows are numbered anew, as {why}: results line up with runs.frame, not with your table.")
+        return cls(*checked, (*notes, *unused_settings(*checked[:2])))
 
     @classmethod
     def from_points(
         cls,
-        frame: pd.DataFrame,
+        frame: Any,
         *,
         target: str | Iterable[str],
         static: str | Iterable[str],
         partial_target: bool = False,
+        bounds: GivenBounds = None,
     ) -> Runs:
         """Runs without time: one row per run, as in a classical experiment."""
-        roles = replace(Roles.of(target, None, static, None, None), points=True)
-        return cls(*check_table(frame, roles, partial_target=partial_target))
+        roles = replace(Roles.of(target, None, static, None, None, bounds), points=True)
+        checked = check_table(frame, roles, partial_target=partial_target)
+        return cls(*checked, tuple(unused_settings(*checked[:2])))
 
     @property
     def target(self) -> str | list[str]:
@@ -156,6 +191,10 @@ class Runs:
         """[start, stop) rows of each run after its warm-up; shorter runs are left out."""
         spans = np.column_stack([self.starts[:-1] + warmup, self.starts[1:]])
         return spans[spans[:, 0] < spans[:, 1]]
+
+    def is_factor(self, name: str) -> bool:
+        """Whether an input has levels, and not numbers."""
+        return self.frame[name].dtype.kind not in "biuf"
 
     def run_of(self, rows: Array) -> Array:
         """The position of the run that each row lies in."""
@@ -238,17 +277,21 @@ class Runs:
         groups = self.scenarios() if fewest is not None and self.testable_scenarios() >= fewest else records
         return splits.Grouped(self.spans(), groups, records)
 
-    def with_target(self, target: str | Iterable[str]) -> Runs:
-        """The same runs with another column, or a list of them, as the target."""
-        roles = Roles.of(target, self.inputs, self.static, self.roles.run, self.roles.time)
-        return Runs(
-            *check_table(self.frame, replace(roles, points=self.is_points, resumed=self.roles.resumed)), self.notes
-        )
+    def with_target(self, target: str | Iterable[str], *, bounds: GivenBounds = None) -> Runs:
+        """The same runs with another column, or a list of them, as the target. `bounds` are as in `from_frame`."""
+        new = Roles.of(target, None, None, None, None, bounds)
+        stated = tuple({each[0]: each for each in (*self.roles.bounds, *new.bounds)}.values())
+        roles = replace(self.roles, target=new.target, joint=new.joint, is_scenario=False, bounds=stated)
+        return Runs(*check_table(self.frame, roles), self.notes)
+
+    def bounds_of(self, target: str) -> Pair:
+        stated = {name: (low, high) for name, low, high in self.roles.bounds}
+        return stated.get(target) or assumed_bounds(self.frame[target].to_numpy(float))
 
     def fingerprint(self) -> str:
         """A SHA-256 hash of the roles and the numbers in use."""
         used = self.frame[self.roles.columns]
-        digest = hashlib.sha256("".join([repr(self.roles), *self.roles.joint]).encode())
+        digest = hashlib.sha256("".join([repr(self.roles), *self.roles.joint, *map(repr, self.roles.bounds)]).encode())
         digest.update(pd.util.hash_pandas_object(used, index=False).to_numpy().tobytes())
         return digest.hexdigest()
 

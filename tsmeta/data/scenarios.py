@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsmeta.data.checking import Roles, check_table
+from tsmeta.data.checking import check_table
+from tsmeta.data.frames import as_frame, nested_cell
+from tsmeta.data.keys import with_index_keys, with_named_levels
+from tsmeta.data.roles import Roles
 from tsmeta.data.runs import Runs
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_count, suggest
@@ -30,8 +33,13 @@ class Scenarios:
         return cls(runs, runs.frame.index, np.arange(len(runs.frame)))
 
 
-def read_scenarios(given: Any, roles: Roles, needed: Collection[str], steps: int | None) -> Scenarios:
-    """`roles` are those of the training runs, and `needed` the inputs that must be there. Outputs are never read."""
+def read_scenarios(
+    given: Any, roles: Roles, needed: Collection[str], steps: int | None, *, is_dated: bool = False
+) -> Scenarios:
+    """`roles` and `is_dated` are of the training runs, and `needed` the inputs that must be there.
+
+    Outputs are never read.
+    """
     check_count("steps", steps, optional=True)
     if roles.points and steps is not None:
         raise TsmetaError("the model is of points, which have no time. Leave out steps.")
@@ -39,8 +47,8 @@ def read_scenarios(given: Any, roles: Roles, needed: Collection[str], steps: int
         given = given.to_dict()
     if isinstance(given, Mapping):
         frame = _from_dict({str(name): value for name, value in given.items()}, roles, needed, steps)
-    elif isinstance(given, pd.DataFrame):
-        frame = given.rename(columns=str)
+    elif (table := as_frame(given)) is not None:
+        frame = with_named_levels(table, roles)
         _require_inputs(frame.columns, roles, needed)
         if steps is not None:
             frame, roles = _repeated(frame, roles, steps)
@@ -49,7 +57,7 @@ def read_scenarios(given: Any, roles: Roles, needed: Collection[str], steps: int
             f"a scenario must be a DataFrame or a dict, and measured runs must be Runs, not {type(given).__name__}. "
             "For a file, use read_runs."
         )
-    return _checked(frame, roles)
+    return _checked(frame, roles, is_dated)
 
 
 def _require_inputs(given: Collection[str], roles: Roles, needed: Collection[str]) -> None:
@@ -112,24 +120,34 @@ def _repeated(frame: pd.DataFrame, roles: Roles, steps: int) -> tuple[pd.DataFra
     labels = frame.get(run, frame.index)
     index = pd.MultiIndex.from_product([labels, range(steps)], names=[roles.run or "scenario", "step"])
     numbers = np.repeat(np.arange(len(frame)), steps)
-    return frame.iloc[numbers].assign(**{run: numbers}).set_axis(index), replace(roles, run=run, time=None)
+    return frame.iloc[numbers].assign(**{run: numbers}).set_axis(index), replace(
+        roles, run=run, time=None, run_parts=()
+    )
 
 
-def _checked(frame: pd.DataFrame, roles: Roles) -> Scenarios:
-    index, place = frame.index, "place in table"
-    levels = [name for name in roles.keys if name in index.names and name not in frame]
-    frame = frame.assign(**{name: index.get_level_values(name) for name in levels})
+def _checked(frame: pd.DataFrame, roles: Roles, is_dated: bool) -> Scenarios:
+    index, place, frame = frame.index, "place in table", with_named_levels(frame, roles)
+    has_parts = roles.run not in frame and set(roles.run_parts) <= set(frame.columns)
     present = roles.without([name for name in roles.columns if name not in frame])
-    frame = frame[[name for name in present.columns if name not in roles.targets]].reset_index(drop=True)
-    if present.run is None and not roles.points:
+    present = named = replace(present, run_parts=roles.run_parts if has_parts else (), bounds=())
+    if not roles.points:
+        frame, present, _ = with_index_keys(frame, present)
+    frame = frame[[name for name in dict.fromkeys([*present.columns, *present.run_parts]) if name not in roles.targets]]
+    frame = frame.reset_index(drop=True).assign(**{place: np.arange(len(frame))})
+    if present.run is None and not (roles.points or present.run_parts):
         _require_one_run(frame, roles, present)
-    frame, present, step = check_table(frame.assign(**{place: np.arange(len(frame))}), present, partial_target=True)
-    return Scenarios(Runs(frame.drop(columns=place), present, step), index, frame[place].to_numpy())
+    # An index that the user did not name as the time says how long a step is only if both are dates.
+    order_only = present.time != named.time and not (is_dated and frame[present.time].dtype.kind == "M")
+    frame, present, step = check_table(frame, present, partial_target=True, order_only=order_only)
+    return Scenarios(
+        Runs(frame.drop(columns=place).reset_index(drop=True), present, step), index, frame[place].to_numpy()
+    )
 
 
 def _require_one_run(frame: pd.DataFrame, roles: Roles, present: Roles) -> None:
-    varying = [name for name in present.static if np.ndim(frame[name]) == 1 and frame[name].nunique() > 1]
-    if varying or (present.time is not None and np.any(frame[present.time].duplicated())):
+    plain = [name for name in frame if np.ndim(frame[name]) == 1 and nested_cell(frame[name]) is None]
+    varying = [name for name in present.static if name in plain and frame[name].nunique() > 1]
+    if varying or (present.time in plain and frame[present.time].duplicated().any()):
         cause = f"the static input {varying[0]!r} changes" if varying else f"{present.time!r} repeats"
         keyed = f"add the column {roles.run!r} that tells them apart" if roles.run else "give them one by one"
         raise TsmetaError(

@@ -6,21 +6,38 @@ import pandas as pd
 from tsmeta.support.arrays import Array
 from tsmeta.support.limits import check_limit
 
-MONTH = 365.25 * 86_400 / 12
+DAY = 86_400.0
+MONTH = 365.25 * DAY / 12
+CLOCK_CHANGES = (0, 3600, -3600, 1800, -1800)  # seconds
 
 
 def clock(time: pd.Series, *, calendar: bool = True) -> Array:
-    """Times as floats. Dates become seconds; with `calendar`, whole months all count the same."""
+    """Times as floats. Dates become seconds; with `calendar`, all months count the same, and so do all days."""
     if pd.api.types.is_datetime64_any_dtype(time):
         on_the_hour = (time.dt.hour == time.dt.hour.iloc[0]).all() and (time.dt.minute == 0).all()
         if calendar and on_the_hour:
             same_day = (time.dt.day == time.dt.day.iloc[0]).all() or time.dt.is_month_end.all()
             if same_day and time.dt.second.eq(0).all() and time.nunique() > 1:
                 return (12 * time.dt.year + time.dt.month).to_numpy(float) * MONTH
-        return (time - time.min()).dt.total_seconds().to_numpy(float)
+        seconds = (time - time.min()).dt.total_seconds().to_numpy(float)
+        return _in_whole_days(time, seconds) if calendar else seconds
     if pd.api.types.is_timedelta64_dtype(time):
         return time.dt.total_seconds().to_numpy(float)
     return (time - time.min() if pd.api.types.is_integer_dtype(time) else time).to_numpy(float)
+
+
+def _in_whole_days(time: pd.Series, seconds: Array) -> Array:
+    """For daily rows: a day on which the clocks change counts in full, and a weekend with no rows not at all."""
+    days = np.round(seconds / DAY)
+    shifts = seconds - DAY * days
+    if not np.isin(shifts, CLOCK_CHANGES).all() or np.ptp(shifts) > 3600:
+        return seconds
+    distinct = np.unique(seconds)
+    if len(np.unique(days)) < len(distinct):
+        return seconds
+    dates = np.datetime64(time.min().date()) + days.astype(np.int64)
+    is_daily = len(distinct) > 2 and np.quantile(np.diff(np.unique(days)), 0.5, method="lower") == 1
+    return DAY * (np.busday_count(dates.min(), dates) if is_daily and np.is_busday(dates).all() else days).astype(float)
 
 
 def _printed_resolution(t: Array) -> Array:

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from tsmeta.data.bounds import UNBOUNDED, Pair
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.member import Measured
-from tsmeta.structure.variables import Term, input_values
+from tsmeta.structure.variables import Term, Variable, input_values
 from tsmeta.support.arrays import Array, span_rows
 from tsmeta.support.errors import TsmetaError
 
 SMOOTHNESS = 2.5  # of the Matern covariance: twice differentiable
 AT_ONCE = 5_000  # scenarios
+
+
+def by_run(runs: Runs, variable: Variable) -> Array:
+    """A series as (runs, length)."""
+    return input_values(runs, variable).reshape(len(runs), -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +30,11 @@ class Basis:
     name: str
     mean: Array
     curves: Array
+    level: str | None = None
+
+    @property
+    def variable(self) -> Variable:
+        return Variable(self.name, level=self.level)
 
     def scores(self, series: Array) -> Array:
         return (series - self.mean) @ self.curves.T / np.sum(self.curves**2, axis=1)
@@ -44,7 +55,7 @@ class ScenarioCode:
 
     def points(self, runs: Runs) -> Array:
         static = np.array([input_values(runs, term[0])[runs.starts[:-1]] for term in self.terms]).reshape(-1, len(runs))
-        series = [each.scores(runs.frame[each.name].to_numpy(float).reshape(len(runs), -1)) for each in self.series]
+        series = [each.scores(by_run(runs, each.variable)) for each in self.series]
         return np.hstack([(static.T - self.mean) / self.scale, *series])
 
 
@@ -55,6 +66,7 @@ class OutputCurves:
     basis: Basis
     length_scales: Array
     weights: Array
+    bounds: Pair = UNBOUNDED
 
     def at(self, points: Array, design: Array) -> Array:
         from sklearn.gaussian_process.kernels import Matern
@@ -91,6 +103,13 @@ class CurveEmulator:
     @property
     def is_timed(self) -> bool:
         return False
+
+    @property
+    def bounds(self) -> tuple[Pair, ...]:
+        return tuple(each.bounds for each in self.outputs)
+
+    def unbounded(self) -> CurveEmulator:
+        return replace(self, outputs=tuple(replace(each, bounds=UNBOUNDED) for each in self.outputs))
 
     def count_parameters(self, with_start: bool) -> None:
         return None

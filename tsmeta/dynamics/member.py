@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from tsmeta.data.bounds import Pair
 from tsmeta.data.runs import Runs
 from tsmeta.support.arrays import Array
 
@@ -34,6 +35,13 @@ class Dynamics(Protocol):
     @property
     def is_timed(self) -> bool:
         """Whether the time is an input of its step."""
+
+    @property
+    def bounds(self) -> tuple[Pair, ...]:
+        """For each output, what it is kept within."""
+
+    def unbounded(self) -> "Dynamics":
+        """The same with no bounds, in which a divergence shows."""
 
     def count_parameters(self, with_start: bool) -> list[int] | None:
         """For each output, where that has a meaning."""
@@ -82,7 +90,12 @@ def combined_path(members: Sequence[Member], runs: Runs, spans: Array, measured:
                 parts.append(member.weight * path)
         if ballots:
             parts.append(sum(member.weight for member in members if member.votes) * vote(ballots))
-        return sum(parts[1:], parts[0])
+        return within(sum(parts[1:], parts[0]), members[0].system.bounds)
+
+
+def within(paths: Array, bounds: Sequence[Pair]) -> Array:
+    """Held at the bounds, in place. The last axis is of the outputs; NaN stays NaN."""
+    return np.clip(paths, *np.transpose(bounds), out=paths) if np.isfinite(bounds).any() else paths
 
 
 def _columns_of(member: Member) -> list[str]:

@@ -2,7 +2,8 @@
 
 `path` has a row per entry of `index` and a column per output. A row's age says how many rows before it are the
 model's own. Older ones are measured, and stand in `matrix` already; but from a scenario the first `given` rows
-come from the start, and before them the outputs hold their first values.
+come from the start, and before them the outputs hold their first values. Each value is held within
+`bounds` before it is fed back.
 """
 
 from functools import cache
@@ -21,7 +22,7 @@ FIRST_COLUMN, FIRST_LINK, BASE = range(3)  # BASE is the lag that the equation's
 
 TABLE = types.int64[:, ::1]
 _MODEL = types.FunctionType(ROW), FLOATS, INTS, TABLE, FLOATS, FLOATS
-_DESIGN = MATRIX, MATRIX, MATRIX, TABLE, TABLE, MATRIX, MATRIX
+_DESIGN = MATRIX, MATRIX, MATRIX, TABLE, TABLE, MATRIX, MATRIX, MATRIX
 _SHARED = (*_MODEL, *_DESIGN, INTS, INTS, types.int64, MATRIX)
 
 
@@ -40,6 +41,12 @@ def _past(path: Array, state: Array, i: int, t: int, age: int, given: int, outpu
     if lag <= age:
         return path[i - lag, output]
     return path[i - age, output] if given else state[t - lag, output]
+
+
+@inline
+def _held(value: float, bounds: Array, m: int) -> float:
+    """NaN stays NaN."""
+    return bounds[m, 0] if value < bounds[m, 0] else bounds[m, 1] if value > bounds[m, 1] else value
 
 
 @inline
@@ -64,7 +71,7 @@ def _fill_row(
 def _roll(
     row: Any, theta: Array, meta: Array, edges: Array, work: Array, x: Array,
     matrix: Array, gains: Array, state: Array, layout: Array, links: Array, scaling: Array, outcomes: Array,
-    index: Array, ages: Array, given: int, path: Array,
+    bounds: Array, index: Array, ages: Array, given: int, path: Array,
 ) -> None:  # fmt: skip
     for i in range(len(index)):
         t, age = index[i], ages[i]
@@ -74,13 +81,15 @@ def _roll(
             _fill_row(matrix, gains, state, layout, links, scaling, path, i, t, age, given, m, x)
             own, sizes, base = theta[edges[m, 0] : edges[m + 1, 0]], meta[edges[m, 1] :], layout[m, BASE]
             value = row(own, sizes, x, work, False) * outcomes[m, 1] + outcomes[m, 0]
-            path[i, m] += value + (_past(path, state, i, t, age, given, m, base) if base else 0.0)
+            value += _past(path, state, i, t, age, given, m, base) if base else 0.0
+            path[i, m] = _held(path[i, m] + _held(value, bounds, m), bounds, m)  # any noise is around the held value
 
 
 def _fill_jacobian(
     row: Any, theta: Array, meta: Array, edges: Array, work: Array, x: Array,
     matrix: Array, gains: Array, state: Array, layout: Array, links: Array, scaling: Array, outcomes: Array,
-    index: Array, ages: Array, given: int, path: Array, begin: int, starting: Array, carry: Array, block: Array,
+    bounds: Array, index: Array, ages: Array, given: int, path: Array,
+    begin: int, starting: Array, carry: Array, block: Array,
 ) -> None:  # fmt: skip
     """`block` has a row per time and output, over that output's deviation; its first `reach` times are the past.
 
@@ -92,14 +101,16 @@ def _fill_jacobian(
         t, age = index[i], ages[i]
         for m in range(outputs):
             here = block[place * outputs + m]
-            if outputs > 1 or width > edges[1, 0]:
+            is_held = path[i, m] == bounds[m, 0] or path[i, m] == bounds[m, 1]  # then no parameter moves it
+            if outputs > 1 or width > edges[1, 0] or is_held:
                 for p in range(width):
                     here[p] = 0.0
             if age < given:
                 own_start = here[edges[outputs, 0] + (age * outputs + m) * starting.shape[1] :]
                 for p in range(starting.shape[1]):
-                    own_start[p] = starting[started, p]
+                    own_start[p] = 0.0 if is_held else starting[started, p]
                 started += 1
+            if age < given or is_held:
                 continue
             _fill_row(matrix, gains, state, layout, links, scaling, path, i, t, age, given, m, x)
             own, by_own = theta[edges[m, 0] : edges[m + 1, 0]], here[edges[m, 0] :]

@@ -37,6 +37,7 @@ class Design(NamedTuple):
     links: Array
     scaling: Array  # the mean and deviation of each column
     outcomes: Array  # and of each equation's outcome
+    bounds: Array  # of each output's state
 
     @classmethod
     def of(cls, equations: Sequence[Rows], backcast: Backcast | None) -> Design:
@@ -61,6 +62,7 @@ class Design(NamedTuple):
             np.array(links, dtype=np.int64).reshape(-1, 5),
             np.vstack([each[:-1] for each in moments]),
             np.array([each[-1] for each in moments]),
+            np.array([rows.structure.to_state(np.array(rows.bounds)) for rows in equations]),
         )
 
 
@@ -122,7 +124,8 @@ class Rollout:
         """The state at each row. `noise`, packed like the result, is added at each step and so fed back."""
         path = np.zeros((len(self), len(self.rows))) if noise is None else np.array(noise, dtype=float, order="C")
         if self._given:
-            path[self.ages < self._given] += self._starting(system)[0]
+            first = self.ages < self._given
+            path[first] = np.clip(path[first] + self._starting(system)[0], *self.design.bounds.T)
         if system.is_compiled:
             compiled_roll()(*self._arguments(system), path)
         else:
@@ -195,7 +198,7 @@ class Rollout:
             self._step_plainly(system, path, (np.cumsum(lengths) - lengths)[lengths > age] + age, age)
 
     def _step_plainly(self, system: LagSystem, path: Array, i: Array, age: int) -> None:
-        (matrix, gains, state, layout, links, scaling, outcomes), t = self.design, self.index[i]
+        (matrix, gains, state, layout, links, scaling, outcomes, bounds), t = self.design, self.index[i]
 
         def past(output: int, lag: int) -> Array:
             return path[i - min(lag, age), output] if lag <= age or self._given else state[t - lag, output]
@@ -212,4 +215,5 @@ class Rollout:
                 if alive.any():
                     own = X[alive, layout[m, FIRST_COLUMN] : layout[m + 1, FIRST_COLUMN]]
                     value[alive] = np.ravel(equation.regressor.predict(own))
-                path[i, m] += value * outcomes[m, 1] + outcomes[m, 0] + (past(m, base) if base else 0)
+                value = value * outcomes[m, 1] + outcomes[m, 0] + (past(m, base) if base else 0)
+                path[i, m] = np.clip(path[i, m] + np.clip(value, *bounds[m]), *bounds[m])

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from tsmeta.data.bounds import Pair
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits import count_rows
 from tsmeta.structure.terms import Structure
@@ -31,6 +32,7 @@ class Rows:
     matrix: Array
     state: Array
     spans: Array
+    bounds: Pair  # of the output, in its own units
 
     @classmethod
     def make(
@@ -38,6 +40,7 @@ class Rows:
         runs: Runs,
         structure: Structure,
         scaler: Scaler,
+        bounds: Pair,
         spans: Array,
         measured: Mapping[str, Array] | None = None,
         backcast: Backcast | None = None,
@@ -45,7 +48,7 @@ class Rows:
         matrix = structure.matrix(runs, measured, backcast)
         matrix -= scaler.mean[:-1]
         matrix /= scaler.scale[:-1]
-        return cls(runs, structure, scaler, matrix, structure.state(runs, measured=measured), spans)
+        return cls(runs, structure, scaler, matrix, structure.state(runs, measured=measured), spans, bounds)
 
     def on(self, spans: Array) -> Rows:
         return replace(self, spans=spans)

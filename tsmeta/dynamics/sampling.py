@@ -6,7 +6,7 @@ import numpy as np
 
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits import count_rows
-from tsmeta.dynamics.member import Measured, Member, combined_path
+from tsmeta.dynamics.member import Measured, Member, combined_path, within
 from tsmeta.dynamics.noise import Noise
 from tsmeta.dynamics.spread import driver_values
 from tsmeta.support.arrays import Array
@@ -44,4 +44,4 @@ def random_paths(
             for output, in_logs in enumerate(lead.in_logs):
                 errors = drawn[:, output].reshape(len(part), size)
                 part[..., output] = centre[:, output] * np.exp(errors) if in_logs else centre[:, output] + errors
-    return paths
+    return within(paths, lead.bounds)

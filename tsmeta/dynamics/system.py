@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from tsmeta.data.bounds import UNBOUNDED, Pair
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.kernel import Kernel, RowRegressor
 from tsmeta.dynamics.rollout import Rollout
@@ -20,15 +21,16 @@ from tsmeta.support.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """One output's regressor, with its columns."""
+    """One output's regressor, with its columns, and the bounds that the output is kept within."""
 
     structure: Structure
     scaler: Scaler
     regressor: RowRegressor
+    bounds: Pair = UNBOUNDED
 
     @classmethod
     def of(cls, rows: Rows, regressor: RowRegressor) -> Equation:
-        return cls(rows.structure, rows.scaler, regressor)
+        return cls(rows.structure, rows.scaler, regressor, rows.bounds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,13 @@ class LagSystem:
     def is_timed(self) -> bool:
         return any(variable.form == "time" for each in self.structures for term in each.terms for variable in term)
 
+    @property
+    def bounds(self) -> tuple[Pair, ...]:
+        return tuple(equation.bounds for equation in self.equations)
+
+    def unbounded(self) -> LagSystem:
+        return replace(self, equations=tuple(replace(equation, bounds=UNBOUNDED) for equation in self.equations))
+
     def count_parameters(self, with_start: bool) -> list[int] | None:
         starting = self.start.coefficients[:, 0].size if with_start and self.start else 0
         return [len(kernel.theta) + starting for kernel in self.kernels] if self.is_compiled else None
@@ -80,8 +89,8 @@ class LagSystem:
     def over(self, runs: Runs, spans: Array, measured: Mapping[str, Array] | None, like: Any = None) -> Rollout:
         start = self.start if measured is None else None
         known = measured or dict.fromkeys((each.target for each in self.structures), np.full(len(runs.frame), np.nan))
-        wanted = [(equation.structure, equation.scaler) for equation in self.equations]
-        if isinstance(like, Rollout) and [(rows.structure, rows.scaler) for rows in like.rows] == wanted:
+        wanted = [(equation.structure, equation.scaler, equation.bounds) for equation in self.equations]
+        if isinstance(like, Rollout) and [(rows.structure, rows.scaler, rows.bounds) for rows in like.rows] == wanted:
             return like.on(spans, start)
         backcast = None if start is None else start.backcast
         return Rollout.of([Rows.make(runs, *each, spans, known, backcast) for each in wanted], backcast).on(

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import pdist
 
+from tsmeta.data.frames import as_frame
 from tsmeta.readers.tables import read_table
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_choice, check_count
@@ -73,7 +74,9 @@ class Design:
     scores: dict[str, float] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.frame, pd.DataFrame) or self.frame.empty:
+        if not isinstance(self.frame, pd.DataFrame):
+            object.__setattr__(self, "frame", as_frame(self.frame))
+        if self.frame is None or self.frame.empty:
             raise TsmetaError("a design needs a table with a row per scenario. Check it.")
         for row, column in np.argwhere(self.frame.isna().to_numpy())[:1]:
             raise TsmetaError(f"{self.frame.columns[column]!r} is an empty cell in scenario {row + 1}. Fill it in.")

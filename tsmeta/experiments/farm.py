@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import tsmeta
-from tsmeta.data.checking import as_names
+from tsmeta.data.roles import as_names
 from tsmeta.data.runs import Runs
 from tsmeta.experiments.design import RESERVED, Design
 from tsmeta.experiments.simulator import Command, Function, Outputs, Simulator, stop_processes

@@ -24,12 +24,20 @@ from tsmeta.models.domain import Domain
 from tsmeta.models.equations import describe_start, outline
 from tsmeta.models.free_runs import FreeRun, columns_used, spans_after
 from tsmeta.models.lagged import Details, Fitted, StructureLike, fit_each_output, requests_for
+from tsmeta.models.notes import fit_notes
 from tsmeta.structure.candidates import flexible_structure
 from tsmeta.structure.request import InputLags, Lags, Request, check_settings, require_rows
 from tsmeta.support.arrays import Array, span_rows
-from tsmeta.support.errors import ExtrapolationWarning, TsmetaError, check_choice, check_count
+from tsmeta.support.errors import (
+    AssumptionWarning,
+    ExtrapolationWarning,
+    TsmetaError,
+    check_choice,
+    check_count,
+)
 from tsmeta.support.files import PathLike
 from tsmeta.support.jit import one_thread
+from tsmeta.support.text import wrap
 from tsmeta.training.data import FEWEST_SCENARIOS, TrainingData
 from tsmeta.training.start import with_start
 
@@ -52,7 +60,8 @@ class Metamodel(BaseEstimator):
     input_lags : int, list or dict, optional
         2 means lags 0..2; a dict gives them per input.
     max_lag : int, optional
-        Bounds the automatic search, and so the warm-up. By default up to 20, as the data allows.
+        Bounds the automatic search, and so the warm-up. By default it tries all lags up to 20, as the data allow,
+        and dead times up to a third of a run.
     transform : {"level", "difference", "log_difference"}, optional
         Left out, it is chosen from the data, except that naming `output_lags` means levels.
     horizon : int
@@ -74,6 +83,10 @@ class Metamodel(BaseEstimator):
     warmup_ : int
         The rows that each run needs before the first prediction from measured values.
     n_parameters_ : int or None
+    bounds_ : (float, float)
+        What predictions, paths and bands are kept within: see `Runs.from_frame`.
+    notes_ : tuple of str
+        What the fit left out or assumed. The summary ends with them.
     """
 
     family: ClassVar[str | None] = None  # the name in stored files; only built-in families have one
@@ -94,6 +107,7 @@ class Metamodel(BaseEstimator):
 
     members_: tuple[Member, ...]
     domain_: Domain
+    notes_: tuple[str, ...]
 
     def __init__(
         self,
@@ -127,7 +141,7 @@ class Metamodel(BaseEstimator):
         domain = Domain.of(runs)
         if validation is not None:
             require_runs(validation, "validation")
-            domain.check(validation, [*runs.targets, *runs.inputs, *runs.static])
+            validation = domain.checked(validation, [*runs.targets, *runs.inputs, *runs.static])
         if self.objective == "scenario" and domain.runs >= FEWEST_SCENARIOS:
             runs, validation = _beginnings(runs) or runs, validation and _beginnings(validation)
         requests = self._requests(runs)
@@ -147,6 +161,10 @@ class Metamodel(BaseEstimator):
                 self._pools = collected
             else:
                 self.training_runs_ = runs
+        notes = fit_notes(self.members_, runs, requests, is_from_scenario=self._trained_on == "scenario")
+        self.notes_ = tuple(note.text for note in notes)
+        for note in (note for note in notes if note.is_grave):
+            warnings.warn(note.text, AssumptionWarning, stacklevel=2)
         return self
 
     def predict(self, runs: Runs, *, warmup: int | None = None, steps: int = 1) -> pd.Series | pd.DataFrame:
@@ -161,8 +179,9 @@ class Metamodel(BaseEstimator):
         """
         check_count("steps", steps)
         self._require_fitted()
-        self.domain_.check(runs, columns_used(self.members_, from_scenario=False))
+        runs = self.domain_.checked(runs, columns_used(self.members_, from_scenario=False))
         self.domain_.warn_outside(runs.frame)
+        self.domain_.warn_beyond_bounds(runs.frame, self.members_[0].system.bounds)
         steps = steps if steps > self._horizon and self._feeds_back else 1
         scored = spans_after(runs, warmup, self.warmup_, self.warmup_ + steps - 1)
         plan, rows, ends = FreeRun(Scenarios.of(runs), scored, measured_in(runs)), span_rows(scored), []
@@ -198,8 +217,7 @@ class Metamodel(BaseEstimator):
         plan = FreeRun.plan(self.members_, self.domain_, runs, warmup, steps)
         self._warn_without_start(plan)
         path = combined_path(self.members_, plan.runs, plan.spans, plan.measured)
-        if self._feeds_back:
-            plan.warn_diverged(path[None], self.domain_)
+        self._warn_after(plan, path[None])
         return self._curves(plan, path)
 
     def sample(
@@ -225,8 +243,7 @@ class Metamodel(BaseEstimator):
         pool = self._pools.pick(from_scenario=plan.measured is None)
         outputs, seed = self.domain_.roles.targets, random_state or 0
         paths = random_paths(self.members_, pool, plan.runs, plan.spans, plan.measured, outputs, n, seed)
-        if self._feeds_back:
-            plan.warn_diverged(paths, self.domain_)
+        self._warn_after(plan, paths)
         return plan.table(paths.transpose(1, 2, 0).reshape(paths.shape[1], -1), self._by_target(pd.RangeIndex(n)))
 
     def bands(
@@ -265,7 +282,7 @@ class Metamodel(BaseEstimator):
             lines.append(f"{later} piece(s) after a gap were left out: they do not start from their scenario.")
         for output, name in enumerate(roles.targets):
             lines += [*(["", f"== {name} =="] if len(roles.targets) > 1 else []), *self._describe(output)]
-        return "\n".join([*lines, *self._describe_start()])
+        return "\n".join([*lines, *self._describe_start(), *(wrap(note, "    ") for note in self.notes_)])
 
     def save(self, path: PathLike) -> None:
         """Write the model as one JSON file, which `tsmeta.load` reads."""
@@ -284,6 +301,10 @@ class Metamodel(BaseEstimator):
     def n_parameters_(self) -> int | None:
         counts = self._parameters
         return None if counts is None else int(counts.sum())
+
+    @property
+    def bounds_(self) -> Any:
+        return self._each(self.members_[0].system.bounds.__getitem__)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "members_" in vars(self)
@@ -387,6 +408,10 @@ class Metamodel(BaseEstimator):
                 "its training runs, whatever the scenario. Fit it again to learn the start."
             )
             warnings.warn(message, ExtrapolationWarning, stacklevel=3)
+
+    def _warn_after(self, plan: FreeRun, paths: Array) -> None:
+        if self._feeds_back and (warning := plan.divergence(self.members_, self.domain_, paths)):
+            warnings.warn(warning, stacklevel=3)
 
     def _require_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():

@@ -2,20 +2,22 @@
 
 import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from tsmeta.data.bounds import Pair
 from tsmeta.data.runs import Runs
-from tsmeta.dynamics.emulator import SMOOTHNESS, Basis, CurveEmulator, OutputCurves, ScenarioCode
-from tsmeta.dynamics.member import Member, combined_path
+from tsmeta.dynamics.emulator import SMOOTHNESS, Basis, CurveEmulator, OutputCurves, ScenarioCode, by_run
+from tsmeta.dynamics.member import Member, combined_path, within
 from tsmeta.models.base import Metamodel
 from tsmeta.models.lagged import Fitted
 from tsmeta.structure.request import Request
-from tsmeta.structure.variables import input_values, static_terms
+from tsmeta.structure.variables import Variable, input_values, levels_of, static_terms
 from tsmeta.support.arrays import Array, span_rows
 from tsmeta.support.errors import TsmetaError, check_count
 from tsmeta.support.text import counted
@@ -78,7 +80,7 @@ class CurveKriging(Metamodel):
                 f"{runs.lengths.max():,} rows. Cut them to the same length, or use a family with a step."
             )
         spans = runs.spans()[np.sort(rng.permutation(len(runs))[: self.max_runs])]
-        emulator, left_out = self._emulate(runs.take(spans))
+        emulator, left_out = self._emulate(runs.take(spans), data.bounds)
         # Left-out curves still had a say in the length scales and the components, which flatters their errors. So
         # they are enlarged to those of runs that had none.
         kept, held = data.scenario_folds()[0]
@@ -87,25 +89,29 @@ class CurveKriging(Metamodel):
         is_given, measured = held[0, 0] >= len(runs.frame), data.runs.outputs()
         errors = measured[span_rows(spans)] - left_out
         with contextlib.suppress(TsmetaError):  # the other runs may be too much alike
-            twin = emulator if is_given else self._emulate(runs.take(kept[: self.max_runs]))[0]
+            twin = emulator if is_given else self._emulate(runs.take(kept[: self.max_runs]), data.bounds)[0]
             fresh = data.runs.take(held)
             unseen = fresh.outputs() - combined_path([Member(twin)], fresh, fresh.spans(), None)
             sizes = [np.sqrt(np.mean(each**2, axis=0)) for each in (unseen, errors)]
             errors *= np.maximum(1, sizes[0] / np.where(sizes[1] > 0, sizes[1], np.inf))
         return Fitted([Member(emulator)], held_out=HeldOut(spans, measured[span_rows(spans)] - errors))
 
-    def _emulate(self, runs: Runs) -> tuple[CurveEmulator, Array]:
+    def _emulate(self, runs: Runs, bounds: Mapping[str, Pair]) -> tuple[CurveEmulator, Array]:
         code = self._code(runs)
         design = code.points(runs)
         fits = [self._fit_curves(name, runs, design) for name in runs.targets]
-        emulator = CurveEmulator(code, design, tuple(curves for curves, _ in fits))
-        return emulator, np.column_stack([left_out.ravel() for _, left_out in fits])
+        emulator = CurveEmulator(
+            code, design, tuple(replace(curves, bounds=bounds[curves.basis.name]) for curves, _ in fits)
+        )
+        return emulator, within(np.column_stack([left_out.ravel() for _, left_out in fits]), emulator.bounds)
 
     def _code(self, runs: Runs) -> ScenarioCode:
         moments = {term: moments_of(input_values(runs, term[0])[runs.starts[:-1]]) for term in static_terms(runs)}
         moments = {term: pair for term, pair in moments.items() if pair[1] > 0}
         most, share = (self.input_components, 1.0) if self.input_components else (MOST_INPUT_COMPONENTS, INPUT_VARIANCE)
-        series = [_basis(runs, name, most, share) for name in sorted(runs.inputs)]
+        series = [
+            _basis(runs, name, most, share, level) for name in sorted(runs.inputs) for level in levels_of(runs, name)
+        ]
         mean, scale = np.reshape(list(moments.values()), (-1, 2)).T
         code = ScenarioCode(tuple(moments), mean, scale, tuple(basis for basis in series if len(basis.curves)))
         if not code.width:
@@ -116,7 +122,7 @@ class CurveKriging(Metamodel):
         """With each training curve as it would be predicted if it were left out."""
         most, share = (self.components, 1.0) if self.components else (MOST_OUTPUT_COMPONENTS, OUTPUT_VARIANCE)
         basis = _basis(runs, name, most, share)
-        scores = basis.scores(runs.frame[name].to_numpy(float).reshape(len(runs), -1))
+        scores = basis.scores(by_run(runs, basis.variable))
         fits = [_gaussian_process(design, each) for each in scores.T]
         scales, weights, left_out = (
             np.reshape([fit[part] for fit in fits], (len(fits), width))
@@ -138,7 +144,7 @@ class CurveKriging(Metamodel):
     def _describe(self, output: int) -> list[str]:
         emulator = self.members_[0].system
         inputs = [str(term[0]) for term in emulator.code.terms]
-        inputs += [f"{len(basis.curves)} component(s) of {basis.name}" for basis in emulator.code.series]
+        inputs += [f"{len(basis.curves)} component(s) of {basis.variable}" for basis in emulator.code.series]
         return [
             f"A Matern Gaussian process for each of {len(emulator.outputs[output].basis.curves)} principal "
             f"component(s) of {len(emulator.design):,} curves of {emulator.length:,} row(s), on {', '.join(inputs)}."
@@ -153,18 +159,18 @@ class CurveKriging(Metamodel):
         return []
 
 
-def _basis(runs: Runs, name: str, most: int, share: float) -> Basis:
+def _basis(runs: Runs, name: str, most: int, share: float, level: str | None = None) -> Basis:
     """The leading principal components of a series, scaled so that each score has a deviation of 1."""
     from sklearn.decomposition import PCA
 
-    series = runs.frame[name].to_numpy(float).reshape(len(runs), -1)
+    series = by_run(runs, Variable(name, level=level))
     if np.ptp(series, axis=0).max() <= 1e-13 * np.abs(series).max():
-        return Basis(name, series.mean(axis=0), np.empty((0, series.shape[1])))
+        return Basis(name, series.mean(axis=0), np.empty((0, series.shape[1])), level)
     found = PCA(svd_solver="full").fit(series)
     shares = found.explained_variance_ratio_
     count = min(most, int(np.sum(np.cumsum(shares) < share)) + 1, int(np.sum(shares > 1e-16)))
     curves = found.components_[:count] * np.sqrt(found.explained_variance_[:count, None])
-    return Basis(name, found.mean_, np.ascontiguousarray(curves))  # laid out as after loading, for the same sums
+    return Basis(name, found.mean_, np.ascontiguousarray(curves), level)  # laid out as when loaded, for the same sums
 
 
 def _gaussian_process(design: Array, scores: Array) -> tuple[Array, Array, Array]:

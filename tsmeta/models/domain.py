@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsmeta.data.checking import Roles
+from tsmeta.data.bounds import Pair
+from tsmeta.data.factors import as_factor, is_number_label
+from tsmeta.data.numbers import to_numbers
+from tsmeta.data.roles import Roles
 from tsmeta.data.runs import Runs, require_runs
 from tsmeta.structure.terms import common_origin
 from tsmeta.support.arrays import Array
@@ -43,6 +47,8 @@ class Domain:
     origin: float | None = None  # the time at which all the runs start, if there is one
     longest: int = 0
     later_pieces: int = 0  # of runs that were cut at gaps
+    numbered: tuple[str, ...] = ()  # the factors whose levels are numbers
+    is_dated: bool = False
 
     @classmethod
     def of(cls, runs: Runs) -> Domain:
@@ -52,20 +58,24 @@ class Domain:
                 x = runs.frame[name].to_numpy()
                 ranges[name] = Range(float(x.min()), float(x.max()), float(x.mean()), bool((x == x.round()).all()))
             else:
-                levels[name] = tuple(runs.frame[name].value_counts().index)
+                levels[name] = tuple(runs.frame[name].astype(object).value_counts().index)
         start, begun = float(runs.outputs()[runs.starts[:-1], 0].mean()), runs.beginnings()
         origin = common_origin(runs.take(begun) if 0 < len(begun) < len(runs) else runs)
         usual, longest, later = int(np.median(runs.lengths)), int(runs.lengths.max()), len(runs) - len(begun)
-        return cls(runs.roles, ranges, levels, runs.step, usual, start, len(begun), origin, longest, later)
+        numbered = tuple(name for name in levels if all(map(is_number_label, levels[name])))
+        is_dated = runs.roles.time is not None and runs.first_times() is None
+        timing = runs.step, usual, start, len(begun), origin, longest, later
+        return cls(runs.roles, ranges, levels, *timing, numbered, is_dated)
 
     def __str__(self) -> str:
         lines = [f"  {name}: {seen.low:.6g} to {seen.high:.6g}" for name, seen in self.ranges.items()]
         lines += [f"  {name}: {', '.join(levels)}" for name, levels in self.levels.items()]
         return "\n".join(["Seen in training:", *lines, *([f"  time step: {self.step:.6g}"] if self.step else [])])
 
-    def check(self, runs: Runs, used: Iterable[str]) -> None:
-        """Refuse runs that cannot mean what the training runs meant."""
+    def checked(self, runs: Runs, used: Iterable[str]) -> Runs:
+        """Refuse runs that cannot mean what the training runs meant. Factors get the form that they had there."""
         require_runs(runs)
+        runs = self._in_training_form(runs)
         if not set(self.roles.targets) <= set(runs.targets):
             raise TsmetaError(
                 f"the model is of {self.roles.as_given!r}, but the target of these runs is {runs.target!r}. "
@@ -91,6 +101,48 @@ class Domain:
                     )
             elif not pd.api.types.is_numeric_dtype(column) or not np.isfinite(column.to_numpy(float)).all():
                 raise TsmetaError(f"the model needs a number in every row of {name!r}. Correct that column.")
+        return runs
+
+    def _in_training_form(self, runs: Runs) -> Runs:
+        """A level such as 2 comes as a number from a file or a dict, and a number may come as a category."""
+        frame, changed = runs.frame, {}
+        for name in [name for name in (*self.roles.inputs, *self.roles.static) if name in frame]:
+            is_category = isinstance(frame[name].dtype, pd.CategoricalDtype)
+            if name in self.levels and (name in self.numbered or not runs.is_factor(name)):
+                changed[name] = as_factor(frame[name])
+            elif name in self.ranges and is_category:
+                changed[name] = to_numbers(frame[name])[0]
+        return Runs(frame.assign(**changed), runs.roles, runs.step, runs.notes, runs.starts) if changed else runs
+
+    def is_choice(self, name: str) -> bool:
+        """Whether an input has levels, or is true or false."""
+        seen = self.ranges.get(name)
+        return seen is None or (seen.low, seen.high, seen.whole) == (0, 1, True)
+
+    def varies(self, name: str) -> bool:
+        return len(self.levels[name]) > 1 if name in self.levels else self.ranges[name].high > self.ranges[name].low
+
+    def typical(self, name: str) -> str | float:
+        """The mean of an input; of a factor, or a static input that is true or false, the commonest value."""
+        if name in self.levels:
+            return self.value_of(name, self.levels[name][0])
+        mean = self.ranges[name].mean
+        return float(round(mean)) if name in self.roles.static and self.is_choice(name) else mean
+
+    def value_of(self, name: str, level: str) -> str | float:
+        """A level as the user wrote it."""
+        return level if name not in self.numbered else int(level) if level.lstrip("-").isdigit() else float(level)
+
+    def warn_beyond_bounds(self, measured: Any, bounds: Sequence[Pair], stacklevel: int = 3) -> None:
+        """`measured` has each target's values, which may be NaN."""
+        for name, (low, high) in zip(self.roles.targets, bounds, strict=True):
+            values = np.asarray(measured[name], dtype=float)
+            if len(outside := values[(values < low) | (values > high)]):
+                message = (
+                    f"{name!r} is measured at {outside[0]:.6g}, but the model keeps it within {low:g} to {high:g}. "
+                    "If it can go there, fit again on runs with wider bounds, such as bounds=(None, None)."
+                )
+                warnings.warn(message, ExtrapolationWarning, stacklevel=stacklevel)
 
     def warn_outside(self, frame: pd.DataFrame, stacklevel: int = 3) -> None:
         """Name each input that leaves its training range."""

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,13 @@ import pandas as pd
 
 from tsmeta.data.runs import Runs
 from tsmeta.data.scenarios import Scenarios, read_scenarios
-from tsmeta.dynamics.member import Measured, Member
+from tsmeta.dynamics.member import Measured, Member, combined_path
 from tsmeta.experiments.design import Design
 from tsmeta.models.domain import Domain, has_diverged
 from tsmeta.support.arrays import Array, span_ages, span_rows
-from tsmeta.support.errors import DivergenceWarning, TsmetaError, check_count
+from tsmeta.support.errors import DivergenceWarning, HeldDivergence, TsmetaError, check_count
+
+AT_BOUND = 1e-9  # a weighted sum of paths that are at a bound is off it by rounding
 
 
 def columns_used(members: Sequence[Member], *, from_scenario: bool) -> list[str]:
@@ -50,9 +51,12 @@ def as_scenarios(given: Any, domain: Domain, needed: Sequence[str], steps: int |
         given, steps = long, None
     if isinstance(given, Runs) and steps is not None:
         raise TsmetaError("steps goes with a scenario that has no series. Runs have their own lengths: leave it out.")
-    scenarios = Scenarios.of(given) if isinstance(given, Runs) else read_scenarios(given, roles, needed, steps)
-    domain.check(scenarios.runs, needed)
-    return scenarios
+    scenarios = (
+        Scenarios.of(given)
+        if isinstance(given, Runs)
+        else read_scenarios(given, roles, needed, steps, is_dated=domain.is_dated)
+    )
+    return replace(scenarios, runs=domain.checked(scenarios.runs, needed))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,28 +87,43 @@ class FreeRun:
             return cls(scenarios, runs.spans(), None)
         spans = spans_after(runs, warmup, max(member.system.warmup for member in members))
         reach = max(member.system.reach for member in members)
-        return cls(
-            scenarios, spans, {name: _starting_values(runs, name, spans, reach) for name in domain.roles.targets}
-        )
+        measured = {name: _starting_values(runs, name, spans, reach) for name in domain.roles.targets}
+        domain.warn_beyond_bounds(measured, members[0].system.bounds, stacklevel=4)
+        return cls(scenarios, spans, measured)
 
     @property
     def runs(self) -> Runs:
         return self.given.runs
 
-    def warn_diverged(self, paths: Array, domain: Domain) -> None:
-        """`paths` is (paths, rows in the spans, outputs)."""
+    def divergence(self, members: Sequence[Member], domain: Domain, paths: Array) -> DivergenceWarning | None:
+        """A warning if `paths`, (paths, rows in the spans, outputs), blew up, or would have but for a bound."""
+        objective = "scenario" if self.measured is None else "free_run"
+        if (found := self._first_wild(paths, domain)) is not None:
+            remedy = f'Its values are returned as computed; try objective="{objective}".'
+            return DivergenceWarning(f"the free run of {found[0]!r} diverged, {found[1]}. {remedy}")
+        ends = [
+            (output, end) for output, pair in enumerate(members[0].system.bounds) for end in pair if np.isfinite(end)
+        ]
+        if not any((np.abs(paths[..., output] - end) <= AT_BOUND * abs(end)).any() for output, end in ends):
+            return None
+        free = [replace(member, system=member.system.unbounded()) for member in members]
+        if (found := self._first_wild(combined_path(free, self.runs, self.spans, self.measured)[None], domain)) is None:
+            return None
+        return HeldDivergence(
+            f"without its bounds the free run of {found[0]!r} diverged, {found[1]}. It is returned held within "
+            "them, which is right only if the simulator is held there too."
+        )
+
+    def _first_wild(self, paths: Array, domain: Domain) -> tuple[str, str] | None:
+        """An output that diverged, and when."""
         for output, name in enumerate(domain.roles.targets):
             known = np.array([domain.ranges[name].low, domain.ranges[name].high])
             known = known if self.measured is None else np.append(self.measured[name], known)
             wild = has_diverged(paths[..., output], np.nanmin(known), np.nanmax(known)).any(axis=0)
             if wild.any():
-                since, objective = ("start", "scenario") if self.measured is None else ("warm-up", "free_run")
-                message = (
-                    f"the free run of {name!r} diverged, first {span_ages(self.spans)[wild].min() + 1} step(s) after "
-                    f'the {since}. Its values are returned as computed; try objective="{objective}".'
-                )
-                warnings.warn(message, DivergenceWarning, stacklevel=3)
-                return
+                since = "start" if self.measured is None else "warm-up"
+                return name, f"first {span_ages(self.spans)[wild].min() + 1} step(s) after the {since}"
+        return None
 
     def table(self, values: Array, columns: Any = None) -> pd.DataFrame:
         """Packed values on the rows that the user gave, with NaN on those of the warm-up."""

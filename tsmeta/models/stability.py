@@ -1,6 +1,6 @@
 """The roots and long-run multipliers of a linear system, with its inputs at their typical values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,12 @@ class Stability:
 
     @classmethod
     def of(cls, system: LagSystem, domain: Domain) -> "Stability":
-        targets, inputs, count = domain.roles.targets, list(domain.roles.inputs), len(system.equations)
+        targets, count = domain.roles.targets, len(system.equations)
+        inputs = [
+            Variable(name, level=level)
+            for name in domain.roles.inputs
+            for level in (sorted(domain.levels[name])[1:] if name in domain.levels else [None])
+        ]
         depth = max([1, *(v.lag or 0 for each in system.structures for v in each.fed_variables())])
         lags, gains, is_local = np.zeros((count, depth, count)), np.zeros((count, len(inputs))), False
 
@@ -39,8 +44,8 @@ class Stability:
             for term, slope in zip(equation.structure.terms, coefficients_of(equation).iloc[1:], strict=True):
                 for place, variable in enumerate(term):
                     effect = slope * np.prod([typical(other) for other in term[:place] + term[place + 1 :]])
-                    if variable.column in inputs:
-                        gains[output, inputs.index(variable.column)] += effect
+                    if (series := replace(variable, lag=None)) in inputs:
+                        gains[output, inputs.index(series)] += effect
                     elif variable.column in targets:
                         lags[output, (variable.lag or 1) - 1, targets.index(variable.column)] += effect
                         is_local = is_local or len(term) > 1
@@ -48,7 +53,7 @@ class Stability:
         has_levels = any(v.form == "undifferenced" for each in system.structures for v in each.fed_variables())
         root = np.nan if has_levels else float(np.abs(np.linalg.eigvals(companion)).max())
         lasting = np.linalg.solve(np.eye(count) - lags.sum(axis=1), gains) if root < 1 else gains * np.nan
-        return cls(root, [pd.Series(row, index=inputs, name="long_run") for row in lasting], is_local)
+        return cls(root, [pd.Series(row, index=list(map(str, inputs)), name="long_run") for row in lasting], is_local)
 
     def describe(self, output: int, response: str) -> list[str]:
         if np.isnan(self.largest_root):

@@ -19,7 +19,7 @@ from tsmeta.structure.terms import Structure
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import PathLike, read_json, write_atomic
 
-FORMAT = 2
+FORMAT = 3  # format 2 lacks only fields that have defaults: bounds, notes, and the levels of series
 
 
 class _StoredMember(BaseModel):
@@ -40,6 +40,7 @@ class _ModelFile(BaseModel):
     members: list[_StoredMember]
     details: list[dict[str, Any]]  # for each output
     noise: Pools
+    notes: tuple[str, ...] = ()
 
 
 def _adapter(kind: Any) -> TypeAdapter[Any]:
@@ -99,6 +100,7 @@ def save(model: Any, path: PathLike) -> None:
             for output in outputs
         ],
         noise=noise,
+        notes=model.notes_,
     )
     content = json.loads(stored.model_dump_json())
     content["sha256"] = _checksum(content)
@@ -142,6 +144,7 @@ def restore(path: PathLike, families: Mapping[str, type], kernels: Mapping[str, 
         if not (members and pools and is_sound):
             raise ValueError("its parts do not fit together")
         model.members_, model.domain_, model._pools = members, stored.domain, stored.noise
+        model.notes_ = stored.notes
         for name, kind in model._stored.items():
             values = [_adapter(kind).validate_python((details[name],))[0] for details in stored.details]
             setattr(model, name, model._each(values.__getitem__))

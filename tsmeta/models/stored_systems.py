@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from tsmeta.data.bounds import UNBOUNDED, Pair
 from tsmeta.dynamics.emulator import Basis, CurveEmulator, OutputCurves, ScenarioCode
 from tsmeta.dynamics.kernel import Kernel
 from tsmeta.dynamics.rows import Scaler
@@ -33,6 +34,7 @@ class _Equation(_Stored):
     kind: str
     meta: list[int]
     theta: list[float]
+    bounds: Pair = UNBOUNDED
 
     def restored(self, kernels: Kernels) -> Equation:
         kernel = kernels[self.kind](np.array(self.theta, dtype=float), np.array(self.meta, dtype=np.int64))
@@ -41,7 +43,8 @@ class _Equation(_Stored):
         _require(all(structure.terms) and structure.transform in TRANSFORMS and structure.horizon > 0)
         _require(all((variable.lag or 0) >= 0 for term in structure.terms for variable in term))
         _require(all((variable.lag or 0) > 0 for variable in structure.fed_variables()) and kernel.is_consistent())
-        return Equation(structure, self.scaler, kernel)
+        _require(self.bounds[0] < self.bounds[1])
+        return Equation(structure, self.scaler, kernel, self.bounds)
 
 
 class _Start(_Stored):
@@ -75,7 +78,14 @@ class _Lags(_Stored):
     @classmethod
     def of(cls, system: LagSystem) -> "_Lags":
         equations = [
-            _Equation(structure=e.structure, scaler=e.scaler, kind=k.kind, meta=k.meta.tolist(), theta=k.theta.tolist())
+            _Equation(
+                structure=e.structure,
+                scaler=e.scaler,
+                kind=k.kind,
+                meta=k.meta.tolist(),
+                theta=k.theta.tolist(),
+                bounds=e.bounds,
+            )
             for e, k in zip(system.equations, system.kernels, strict=True)
         ]
         return cls(equations=equations, start=None if system.start is None else _Start.of(system.start))
@@ -95,19 +105,23 @@ class _Basis(_Stored):
     name: str
     mean: list[float]
     curves: list[list[float]]
+    level: str | None = None
 
     @classmethod
     def of(cls, basis: Basis) -> "_Basis":
-        return cls(name=basis.name, mean=basis.mean.tolist(), curves=basis.curves.tolist())
+        return cls(name=basis.name, mean=basis.mean.tolist(), curves=basis.curves.tolist(), level=basis.level)
 
     def restored(self) -> Basis:
-        return Basis(self.name, np.array(self.mean), np.reshape(self.curves, (len(self.curves), len(self.mean))))
+        return Basis(
+            self.name, np.array(self.mean), np.reshape(self.curves, (len(self.curves), len(self.mean))), self.level
+        )
 
 
 class _OutputCurves(_Stored):
     basis: _Basis
     length_scales: list[list[float]]
     weights: list[list[float]]
+    bounds: Pair = UNBOUNDED
 
 
 class _Emulator(_Stored):
@@ -121,7 +135,12 @@ class _Emulator(_Stored):
     def of(cls, emulator: CurveEmulator) -> "_Emulator":
         code = emulator.code
         outputs = [
-            _OutputCurves(basis=_Basis.of(o.basis), length_scales=o.length_scales.tolist(), weights=o.weights.tolist())
+            _OutputCurves(
+                basis=_Basis.of(o.basis),
+                length_scales=o.length_scales.tolist(),
+                weights=o.weights.tolist(),
+                bounds=o.bounds,
+            )
             for o in emulator.outputs
         ]
         scaler, series = (
@@ -138,12 +157,13 @@ class _Emulator(_Stored):
                 each.basis.restored(),
                 np.reshape(each.length_scales, (len(each.length_scales), design.shape[1])),
                 np.reshape(each.weights, (len(each.weights), len(design))),
+                each.bounds,
             )
             for each in self.outputs
         )
         code = ScenarioCode(self.terms, np.array(self.scaler.mean), np.array(self.scaler.scale), series)
         emulator = CurveEmulator(code, design, outputs)
-        _require(emulator.is_consistent())
+        _require(emulator.is_consistent() and all(low < high for low, high in emulator.bounds))
         return emulator
 
 

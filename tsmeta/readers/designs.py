@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from tsmeta.data.checking import Roles
-from tsmeta.readers.layout import fold
-from tsmeta.readers.roles import RUN_NAMES, bare, find_time
+from tsmeta.data.names import RUN_NAMES, bare, fold
+from tsmeta.data.roles import Roles
+from tsmeta.readers.roles import find_time
 from tsmeta.readers.tables import Dialect, read_table
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import PathLike

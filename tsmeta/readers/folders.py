@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tsmeta.readers.layout import fold
+from tsmeta.data.names import fold
 from tsmeta.readers.roles import RUN_NAMES, bare
 from tsmeta.readers.sources import check_length
 from tsmeta.readers.tables import Dialect, read_table

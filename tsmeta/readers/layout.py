@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tsmeta.data.dates import looks_like_date
+from tsmeta.data.names import fold
 from tsmeta.data.numbers import MISSING, is_number
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.text import uninert
@@ -31,11 +32,6 @@ class Layout:
     first: int
     width: int  # the most fields on a line, trailing separators included
     sample: list[list[str]]
-
-
-def fold(name: object) -> str:
-    """A name without its letter case and stray spaces."""
-    return " ".join(str(name).split()).casefold()
 
 
 def split(line: str, separator: str) -> list[str]:

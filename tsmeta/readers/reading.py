@@ -6,14 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tsmeta.data.checking import Names, Roles, check_table
-from tsmeta.data.dates import parse_dates
+from tsmeta.data.bounds import GivenBounds
+from tsmeta.data.checking import check_table
+from tsmeta.data.dates import is_dated, parse_dates
+from tsmeta.data.keys import with_run_number
+from tsmeta.data.names import RUN_NAMES, bare, fold, spare_name
+from tsmeta.data.roles import Names, Roles
 from tsmeta.data.runs import Runs
+from tsmeta.data.settings import find_settings, unused_settings
 from tsmeta.readers import folders, roles
-from tsmeta.readers.layout import fold
 from tsmeta.readers.tables import Dialect, read_table
 from tsmeta.support.errors import TsmetaError, suggest
 from tsmeta.support.files import PathLike
+from tsmeta.support.text import quoted
 
 
 def read_runs(
@@ -22,12 +27,13 @@ def read_runs(
     target: str | Iterable[str],
     inputs: Names = None,
     static: Names = None,
-    run: str | None = None,
+    run: Names = None,
     time: str | None = None,
     design: PathLike | None = None,
     missing: str = "refuse",
     resample: float | str | None = None,
     partial_target: bool = False,
+    bounds: GivenBounds = None,
     sheet: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -40,17 +46,17 @@ def read_runs(
 
     Parameters
     ----------
-    target, inputs, static, missing, resample, partial_target
+    target, inputs, static, missing, resample, partial_target, bounds
         As in `Runs.from_frame`. If no input of either kind is named, static inputs are worked out; input
         series never are. Static inputs alone, with no time column, mean one row per run.
     run, time : str, optional
-        Left out, they are worked out. "" says that there is no such column.
+        Left out, they are worked out. "" says that there is no such column. `run` may be a list of columns.
     design : path, optional
         A table of static inputs with a row per run, and a column that names the run or its file.
     sheet, separator, decimal, encoding, day_first : optional
         Needed only where the file is ambiguous; the error then says which.
     """
-    named = Roles.of(target, inputs, static, run, time)
+    named = Roles.of(target, inputs, static, run, time, bounds)
     dialect = Dialect(sheet, separator, decimal, encoding)
     table = understand(
         path,
@@ -91,7 +97,7 @@ class Understood:
             notes.append(
                 f"Runs are cut at gaps; {len(self.frame) - len(checked[0]):,} row(s) with empty cells are left out."
             )
-        return Runs(*checked, tuple(notes))
+        return Runs(checked[0].reset_index(drop=True), *checked[1:], tuple(notes))
 
 
 def understand(
@@ -110,7 +116,7 @@ def understand(
 
     The target may be "", for a first look. Names in `optional` lose their role if the file lacks them.
     """
-    wanted = [name for name in named.columns if name]
+    wanted = [name for name in (*named.columns, *named.run_parts) if name]
     files = folders.list_files(path, design)
     if files is None:
         frame, notes = read_table(path, dialect, wanted, ragged=partial_target)
@@ -123,7 +129,7 @@ def understand(
         frame = _renamed(frame, wanted)
         known = [*frame.columns, *([] if settings is None else settings.columns)]
         named = named.without([name for name in optional if name not in known])
-        wanted = [name for name in named.columns if name]
+        wanted = [name for name in (*named.columns, *named.run_parts) if name]
         for name in wanted:
             if name not in known and not (partial_target and name in named.targets):
                 raise TsmetaError(f"there is no column {name!r}. {suggest(name, known)}")
@@ -131,28 +137,19 @@ def understand(
         frame, found = _find_keys(frame, named, files is not None, day_first, is_series, notes)
         if settings is not None:
             frame, found = _with_design(frame, found, settings, notes)
-        if (find_static or (named.inputs and not named.static)) and found.run is not None and not found.points:
-            free = [name for name in frame if name not in found.columns]
-            targets = [name for name in found.targets if name in frame]
-            more = roles.find_static(frame, free, found.run, found.time, targets)
-            if more and find_static:
-                notes.append(f"Assumed static inputs, being constant within each run: {_listed(more)}.")
-                found = replace(found, static=(*found.static, *more))
-            elif more:
-                notes.append(f"Not used, though they differ between runs: {_listed(more)}. Name them with --static.")
+        if find_static and not found.points and (more := find_settings(frame, found)):
+            notes.append(f"Assumed static inputs, being constant within each run: {quoted(more)}.")
+            found = replace(found, static=(*found.static, *more))
+        notes += unused_settings(frame, found) if found.target and not find_static else []
         if found.points and found.target and not found.static:
             raise TsmetaError("each row is a run, and inputs cannot be told from outputs. Name them with --static.")
     except TsmetaError as error:
         raise TsmetaError(f"{path}: {error}") from error
-    unused = [name for name in frame if name not in found.columns and roles.bare(name) not in roles.RUN_NAMES]
+    unused = [name for name in frame if name not in found.columns and bare(name) not in RUN_NAMES]
     unused = [name for name in unused if name != "index" and (frame[name] != frame[name].iloc[0]).any()]
     if unused and found.target and not (named.inputs or named.static):
-        notes.append(f"Not used, since they may be other outputs: {_listed(unused)}. Name input series with --input.")
+        notes.append(f"Not used, since they may be other outputs: {quoted(unused)}. Name input series with --input.")
     return Understood(str(path), frame, found, tuple(notes))
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(map(repr, names[:8])) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
 def _renamed(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
@@ -161,7 +158,7 @@ def _renamed(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
     for name in wanted:
         alike = [] if name in frame else [column for column in frame if fold(column) == fold(name)]
         if len(set(alike)) > 1:
-            raise TsmetaError(f"{name!r} may mean {_listed(alike)}. Write it in the file's own letter case.")
+            raise TsmetaError(f"{name!r} may mean {quoted(alike)}. Write it in the file's own letter case.")
         spelling |= {column: name for column in alike if column not in wanted}
     return frame.rename(columns=spelling)
 
@@ -170,7 +167,7 @@ def _without_twins(frame: pd.DataFrame, wanted: Sequence[str], notes: list[str])
     for name in frame.columns[frame.columns.duplicated()].unique():
         twins = frame[name]
         if not all(twins.iloc[:, 0].equals(twins.iloc[:, place]) for place in range(twins.shape[1])):
-            if name in wanted or roles.bare(name) in (*roles.RUN_NAMES, "time", "step"):
+            if name in wanted or bare(name) in (*RUN_NAMES, "time", "step"):
                 raise TsmetaError(f"two columns are called {name!r}, and they differ. Rename one of them.")
             frame = frame.drop(columns=name)
             notes.append(f"Several columns are called {name!r}; they are left out.")
@@ -185,7 +182,7 @@ def _find_keys(
     if named.points:
         return frame, replace(named, run=None, time=None)
     time = roles.find_time(frame, free) if named.time is None else named.time or None
-    if time is not None and roles.is_dated(frame[time]) and frame[time].dtype.kind not in "mM":
+    if time is not None and is_dated(frame[time]) and frame[time].dtype.kind not in "mM":
         frame = _with_dates(frame, time, [] if named.time else free, day_first, notes)
     if time is not None and time.startswith("Time"):  # Vensim prints a constant once, in the first row
         constants = [
@@ -196,10 +193,10 @@ def _find_keys(
         frame = frame.assign(**{name: frame[name].iloc[0] for name in constants})
 
     free = [name for name in free if name != time]
-    if named.run is not None:
-        keys = [named.run] if named.run else []
+    if is_told := named.run is not None or bool(named.run_parts):
+        keys = [named.run] if named.run else list(named.run_parts)
     elif is_folder:
-        keys = [name for name in free if roles.bare(name) in roles.RUN_NAMES]
+        keys = [name for name in free if bare(name) in RUN_NAMES]
         keys = [
             name
             for name in keys
@@ -214,11 +211,11 @@ def _find_keys(
         (frame.groupby(keys, observed=True)[name].nunique() > 1).any() for name in static if time is None
     )
     if not (is_series or named.inputs or named.time) and (
-        one_row_each or (time is None and static and varies_within and not named.run)
+        one_row_each or (time is None and static and varies_within and not (named.run or named.run_parts))
     ):
         notes.append("Each row is taken as one run without time: a point.")
-        return frame, replace(named, run=None, time=None, points=True)
-    keys = [] if one_row_each and named.run is None and not is_folder and time is None else keys
+        return frame, replace(named, run=None, time=None, points=True, run_parts=())
+    keys = [] if one_row_each and not is_told and not is_folder and time is None else keys
 
     if time is None and named.time is None:
         notes.append("No time column was found: rows are taken to be in order and evenly spaced.")
@@ -228,9 +225,10 @@ def _find_keys(
         notes.append(f"Assumed time column: {time!r}.")
     numbers = None
     if len(keys) > 1 or (keys and keys[0] in static):
-        numbers = frame.groupby(keys, observed=True, dropna=False).ngroup().to_numpy() + 1
-        notes.append(f"Runs are told apart by {_listed(keys)}.")
-    elif keys and named.run is None and not is_folder:
+        notes.append(f"Runs are told apart by {quoted(keys)}.")
+        frame, found = with_run_number(frame, replace(named, run=None, time=time, run_parts=tuple(keys)))
+        return frame, replace(found, run_parts=named.run_parts)  # another file may tell its runs apart otherwise
+    if keys and named.run is None and not is_folder:
         notes.append(f"Assumed run column: {keys[0]!r}.")
     elif (
         not keys
@@ -241,9 +239,7 @@ def _find_keys(
         notes.append(f"{time!r} starts again {np.max(numbers) - 1} time(s); each stretch is taken as a run.")
     if numbers is None:
         return frame, replace(named, run=keys[0] if keys else None, time=time)
-    run = "run"
-    while run in frame:
-        run += "_"
+    run = spare_name("run", frame.columns)
     return frame.assign(**{run: numbers}), replace(named, run=run, time=time)
 
 
@@ -251,7 +247,7 @@ def _with_dates(
     frame: pd.DataFrame, time: str, free: Sequence[str], day_first: bool | None, notes: list[str]
 ) -> pd.DataFrame:
     stamps = parse_dates(frame[time], day_first)
-    days = [name for name in free if roles.bare(name) == "date" and name != time and roles.is_dated(frame[name])]
+    days = [name for name in free if bare(name) == "date" and name != time and is_dated(frame[name])]
     if stamps.dtype.kind == "m" and days:
         stamps = parse_dates(frame[days[0]], day_first) + stamps
         notes.append(f"{days[0]!r} and {time!r} together give the time.")
@@ -262,7 +258,7 @@ def _with_dates(
 def _with_design(
     frame: pd.DataFrame, found: Roles, design: pd.DataFrame, notes: list[str]
 ) -> tuple[pd.DataFrame, Roles]:
-    shared = [name for name in design if name in frame and roles.bare(name) in roles.RUN_NAMES]
+    shared = [name for name in design if name in frame and bare(name) in RUN_NAMES]
     key = shared[0] if shared else folders.FILE if folders.FILE in frame else found.run
     if key is None:
         raise TsmetaError("a design table needs several runs to describe. Name the run column with --run.")
@@ -270,8 +266,6 @@ def _with_design(
     notes.append(f"The design table is matched to the runs by its column {by!r}.")
     if found.static:
         return frame, found
-    static = [
-        name for name in added if roles.bare(name) not in (*roles.RUN_NAMES, "index") and name not in found.columns
-    ]
-    notes.append(f"Static inputs from the design table: {_listed(static)}.")
+    static = [name for name in added if bare(name) not in (*RUN_NAMES, "index") and name not in found.columns]
+    notes.append(f"Static inputs from the design table: {quoted(static)}.")
     return frame, replace(found, static=tuple(static))

@@ -1,36 +1,15 @@
-"""Working out which columns are the run, the time and the static inputs, where that is clear.
+"""Working out which columns are the run and the time, where that is clear.
 
 Input series are never worked out: nothing in a file tells them from the simulation's other outputs.
 """
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from tsmeta.data.dates import looks_like_date
-from tsmeta.readers.layout import fold
-
-RUN_NAMES = (
-    "runnumber", "runid", "run", "runno", "scenario", "replication", "replicate", "rep", "repetition", "trial",
-    "simulation", "sim", "simid", "experiment", "episode", "case", "iteration", "seed", "randomseed", "rng", "id",
-)  # fmt: skip
-_SURE_TIMES = ("step", "timestep", "tick", "ticks", "datetime", "timestamp", "time", "simtime", "date")
-_LIKELY_TIMES = ("t", "period", "second", "seconds", "minute", "hour", "day", "week", "month", "quarter", "year")
-
-
-def bare(name: str) -> str:
-    """A name without case, punctuation or a trailing unit: '[run number]', 'Time (s)' and 'time_s' are plain."""
-    name = re.sub(r"(?<=\w)\s*[(\[].*[)\]]$|(?<=time)[_ ](s|ms|min|h|sec)$", "", fold(name))
-    return re.sub(r"[\W_]", "", name)
-
-
-def is_dated(column: pd.Series) -> bool:
-    """Whether a column holds dates or clock times."""
-    if column.dtype.kind in "mM":
-        return True
-    return column.dtype.kind not in "biuf" and all(looks_like_date(str(cell)) for cell in column.head(5))
+from tsmeta.data.dates import is_dated
+from tsmeta.data.names import LIKELY_TIMES, RUN_NAMES, SURE_TIMES, bare
 
 
 def _restarts(column: pd.Series) -> np.ndarray | None:
@@ -61,11 +40,11 @@ def _is_clock(column: pd.Series) -> bool:
 def find_time(frame: pd.DataFrame, free: Sequence[str]) -> str | None:
     """By name, then by holding dates, then by counting steps."""
     varying = [name for name in free if len(frame) > 1 and (frame[name] != frame[name].iloc[0]).any()]
-    sure = [name for word in _SURE_TIMES for name in varying if bare(name) == word]
+    sure = [name for word in SURE_TIMES for name in varying if bare(name) == word]
     clocks = [name for name in sure if len(sure) == 1 or _is_clock(frame[name])] or sure
     if clocks:
         return clocks[0]
-    likely = [n for n in varying if is_dated(frame[n]) or (bare(n) in _LIKELY_TIMES and _is_clock(frame[n]))]
+    likely = [n for n in varying if is_dated(frame[n]) or (bare(n) in LIKELY_TIMES and _is_clock(frame[n]))]
     if likely:
         return max(likely, key=lambda name: frame[name].nunique())
     counters = [name for name in varying if _is_counter(frame[name].head(100_000)) and _is_counter(frame[name])]
@@ -124,49 +103,3 @@ def number_restarts(time: pd.Series) -> np.ndarray | None:
     if falls is None or not len(falls) or len(time) < 3 * (len(falls) + 1):
         return None
     return 1 + np.searchsorted(falls, np.arange(len(time)), side="right")
-
-
-def find_static(
-    frame: pd.DataFrame, free: Sequence[str], run: str, time: str | None, targets: Sequence[str]
-) -> list[str]:
-    """Columns that are constant within each run and differ between runs, unless they may be outputs."""
-    if time is not None and fold(time) == "[step]":  # NetLogo puts parameters before it, and reporters after
-        free = [name for name in free if name in frame.columns[: list(frame.columns).index(time)]]
-    groups = frame.groupby(run, observed=True, sort=False)
-    codes, found = groups.ngroup().to_numpy(), []
-    first = np.unique(codes, return_index=True)[1]
-    for name in free:
-        values = frame[name].to_numpy()
-        if bare(name) in (*RUN_NAMES, "index") or is_dated(frame[name]) or frame[name].isna().any():
-            continue
-        per_run = values[first]
-        if not (values == per_run[codes]).all() or len(set(per_run)) < 2:
-            continue
-        if values.dtype.kind not in "biuf" and len(set(per_run)) == len(per_run):
-            continue  # a label of the run, not a setting
-        if not any(_summarises(name, per_run, groups[target], target) for target in targets):
-            found.append(name)
-    return found
-
-
-def _summarises(name: str, per_run: np.ndarray, target: pd.api.typing.SeriesGroupBy, target_name: str) -> bool:
-    words = set(re.split(r"[\W_]+", fold(name)))
-    if words & {"final", "result", "outcome", "runtime", "elapsed"}:
-        return True
-    if per_run.dtype.kind not in "iuf" or target.obj.dtype.kind not in "iuf":
-        return False
-    if fold(target_name) in words and words & {
-        "mean",
-        "avg",
-        "average",
-        "max",
-        "min",
-        "peak",
-        "total",
-        "sum",
-        "last",
-        "std",
-    }:
-        return True
-    summaries = target.agg(["mean", "last", "max", "min", "sum", "std", "median"])
-    return any(np.allclose(per_run, summaries[kind], rtol=1e-4, atol=0) for kind in summaries)

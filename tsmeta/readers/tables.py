@@ -13,13 +13,16 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.data.checking import LINE
+from tsmeta.data.factors import is_truth
+from tsmeta.data.frames import nested_cell
+from tsmeta.data.names import fold
 from tsmeta.data.numbers import EXACT_FLOATS, MISSING, choose_decimal, decimal_evidence, is_number, to_numbers
 from tsmeta.readers import sources
 from tsmeta.readers.layout import COMMENT, NONE, SPACES, Layout, find_layout, split
 from tsmeta.support.errors import TsmetaError, check_choice
 from tsmeta.support.files import PathLike
 from tsmeta.support.limits import limit
-from tsmeta.support.text import uninert
+from tsmeta.support.text import quoted, uninert
 
 TOP_LINES = 300
 PLAIN_FROM = 1_000_000  # bytes
@@ -52,7 +55,7 @@ def read_table(
     try:
         raw = sources.read_bytes(Path(path))
         if raw[:4] == b"PAR1":
-            return sources.read_parquet(raw), notes
+            return _without_nested(sources.read_parquet(raw), wanted, notes), notes
         if raw[:4] == b"PK\x03\x04":
             raw = sources.workbook_as_text(raw, dialect.sheet, wanted, notes)
             text = _Text(_upright(raw, notes))
@@ -66,6 +69,16 @@ def read_table(
         return _parse(text, separator, dialect.decimal, wanted, ragged, notes), notes
     except TsmetaError as error:
         raise TsmetaError(f"{path}: {error}") from error
+
+
+def _without_nested(frame: pd.DataFrame, wanted: Sequence[str], notes: list[str]) -> pd.DataFrame:
+    is_nested = np.array([nested_cell(column) is not None for _, column in frame.items()], dtype=bool)
+    for name in frame.columns[is_nested]:
+        if fold(name) in map(fold, wanted):
+            raise TsmetaError(f"the cells of {name!r} hold several values. Write the file with a row for each.")
+    if is_nested.any():
+        notes.append(f"Left out, as their cells hold several values: {quoted(list(frame.columns[is_nested]))}.")
+    return frame.loc[:, ~is_nested]
 
 
 @dataclass(frozen=True)
@@ -230,7 +243,7 @@ def _cells(text: _Text, layout: Layout, decimal: str | None) -> tuple[pd.DataFra
                 raise TsmetaError(f"line {line:,} opens a quotation mark that swallows the next lines. Remove it.")
         numbers, is_text = to_numbers(column, decimal)
         if not is_text.any():
-            frame[place] = _whole_if_possible(numbers)
+            frame[place] = numbers.map({0: False, 1: True}) if is_truth(column) else _whole_if_possible(numbers)
             continue
         if decimal == "," and (wrong := next(filter(is_number, map(str, column[is_text].unique())), None)):
             raise TsmetaError(

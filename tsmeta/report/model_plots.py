@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tsmeta.data.frames import as_frame
 from tsmeta.data.runs import Runs
 from tsmeta.models.anfis.model import ANFIS
 from tsmeta.models.anfis.rules import grade
@@ -28,7 +29,7 @@ def _as_runs(model: Metamodel, given: Any, steps: int | None) -> Runs:
         given, model.domain_, columns_used(model.members_, from_scenario=not isinstance(given, Runs)), steps
     )
     runs = scenarios.runs
-    if not isinstance(given, pd.DataFrame) or steps is not None:
+    if (given := as_frame(given)) is None or steps is not None:
         return runs
     known = {
         name: pd.to_numeric(given[name], errors="coerce").to_numpy()[scenarios.order]

@@ -5,15 +5,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from tsmeta.analysis.responses import Response, Surface
+from tsmeta.analysis.scenario import spelt
 from tsmeta.analysis.sensitivity import Sensitivity
+from tsmeta.data.factors import label
 from tsmeta.data.runs import Runs
 from tsmeta.models.anfis.model import ANFIS
 from tsmeta.models.base import Metamodel
 from tsmeta.report.model_plots import anfis_terms, clock, fan_chart, intervals
-from tsmeta.report.style import BLUE, CYCLE, GREY, ORANGE, as_bytes, legend, panels
+from tsmeta.report.style import BLUE, CYCLE, DASHES, GREY, ORANGE, as_bytes, legend, panels
 from tsmeta.structure.trace import Identification
 from tsmeta.support.errors import TsmetaError, check_choice
 from tsmeta.support.files import PathLike, write_atomic
@@ -119,8 +122,9 @@ def _response(found: Response) -> Figure:
     with panels() as (figure, axes):
         axes[0].axhline(0, color="black", linewidth=0.6)
         axes[0].plot(found.change, ".-", color=BLUE, markersize=3)
+        move = "to" if np.isnan(found.size) else f"of {found.size:g} in"
         axes[0].set(
-            xlabel=f"steps after the {found.kind} of {found.size:g} in {found.input}",
+            xlabel=f"steps after the {found.kind} {move} {found.input}",
             ylabel=f"change in {found.change.name}",
         )
     return figure
@@ -128,10 +132,12 @@ def _response(found: Response) -> Figure:
 
 def _surface(found: Surface) -> Figure:
     grid = found.grid
+    if any(isinstance(axis, pd.CategoricalIndex) or len(axis) == 2 for axis in grid.axes):
+        return _curves_by_level(found)
     x, y = np.meshgrid(grid.index, grid.columns, indexing="ij")
     with panels(2, 2, 3.0) as (figure, axes):
         figure.colorbar(axes[0].contourf(x, y, grid, 12, cmap="viridis"), label=found.output)
-        axes[0].set(xlabel=grid.index.name, ylabel=grid.columns.name)
+        axes[0].set(xlabel=grid.index.name, ylabel=grid.columns.name, title=", ".join(spelt(found.held)))
         place = axes[1].get_subplotspec()
         axes[1].remove()
         solid: Any = figure.add_subplot(place, projection="3d")
@@ -141,4 +147,23 @@ def _surface(found: Surface) -> Figure:
         solid.set_box_aspect(None, zoom=0.9)
         solid.view_init(25, -125)
         solid.locator_params(nbins=4)
+    return figure
+
+
+def _curves_by_level(found: Surface) -> Figure:
+    """Nothing lies between two levels, so a factor gets a line for each."""
+    grid = found.grid
+    is_factor = [isinstance(axis, pd.CategoricalIndex) or len(axis) == 2 for axis in grid.axes]
+    grid = grid if is_factor[1] else grid.T
+    x = list(map(label, grid.index)) if all(is_factor) else grid.index
+    with panels() as (figure, axes):
+        for place, (level, values) in enumerate(grid.items()):
+            look = {
+                "color": CYCLE[place % len(CYCLE)],
+                "linestyle": DASHES[place % len(DASHES)],
+                "marker": "o" * all(is_factor),
+            }
+            axes[0].plot(x, values.to_numpy(), label=f"{grid.columns.name} = {label(level)}", **look)
+        axes[0].set(xlabel=grid.index.name, ylabel=found.output, title=", ".join(spelt(found.held)))
+        legend(figure, axes)
     return figure

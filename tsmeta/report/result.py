@@ -7,7 +7,7 @@ from typing import Any
 
 from tsmeta.comparison.findings import Findings
 from tsmeta.comparison.metrics import METRICS
-from tsmeta.data.checking import as_names
+from tsmeta.data.roles import as_names
 from tsmeta.report import documents, render, stored, tables
 from tsmeta.report.labels import Labels, check_labels
 from tsmeta.report.study_view import StudyView

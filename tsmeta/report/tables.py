@@ -23,6 +23,9 @@ def panel_title(mode: str) -> str:
     return "" if mode == "static" else mode_title(mode)
 
 
+MOST_CAUTIONS = 6  # in a note; the manifest has all
+
+
 def test_table(study: StudyView, metrics: Sequence[str]) -> Table:
     """The main result."""
     panels, marked = [], ""
@@ -46,6 +49,9 @@ def _models(study: StudyView) -> list[str]:
     for first in dict.fromkeys(study.duplicates.values()):
         same = [model for model in study.duplicates if study.duplicates[model] == first]
         sentences.append(f"Here {study.names(same)} {'are' if same[1:] else 'is'} the same as {study.names([first])}.")
+    cautions: dict[str, list[str]] = study.record.get("cautions", {})
+    for text in list(dict.fromkeys(text for own in cautions.values() for text in own))[:MOST_CAUTIONS]:
+        sentences.append(f"{study.names([model for model, own in cautions.items() if text in own])}: {text}")
     failed = study.scores[study.scores["status"].str.startswith("failed")].drop_duplicates("model")
     return sentences + [f"{study.names([row.model])} {row.status.rstrip('.')}." for row in failed.itertuples()]
 

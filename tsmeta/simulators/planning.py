@@ -151,5 +151,5 @@ def simulate_planning_weekly(runs: int = 30, weeks: int = 104, *, target: str = 
             pd.DataFrame({"rep": run, "week": np.arange(weeks), "arrival_rate": rate, "u1": u1, "u2": u2, **outputs})
         )
     return Runs.from_frame(
-        pd.concat(frames), target=target, inputs=["arrival_rate", "u1", "u2"], run="rep", time="week"
+        pd.concat(frames, ignore_index=True), target=target, inputs=["arrival_rate", "u1", "u2"], run="rep", time="week"
     )

@@ -104,7 +104,9 @@ def simulate_trading(
     for run in range(1, runs + 1):
         market = trading_market(news, traders=traders, steps=steps, seed=derive_seed(seed, "trading", run))
         frames.append(pd.DataFrame({"rep": run, "step": np.arange(steps), "traders": traders, **market}))
-    return Runs.from_frame(pd.concat(frames), target="price", inputs="news", static="traders", run="rep", time="step")
+    return Runs.from_frame(
+        pd.concat(frames, ignore_index=True), target="price", inputs="news", static="traders", run="rep", time="step"
+    )
 
 
 def mean_of_replications(runs: Runs, warmup: int, replications: int = 200, seed: int = 0) -> Array:

@@ -150,7 +150,10 @@ class ScenarioStructures:
         levels = request.among(dict.fromkeys(self.runs.targets, "level")).free(order, "level")
         fewer = request.free(order - 1, empty.transform)
         terms = [term for term in fewer if term[0].column in self.runs.inputs or empty.is_change(term[0])]
-        for (variable,) in (term for term in levels if term[0].column in self.runs.targets):
+        terms += [term for term in request.delayed(0, "level") if term[0].column in self.runs.inputs]
+        for (variable,) in (
+            term for term in levels if term[0].column in self.runs.targets and term not in request.delays
+        ):
             if not empty.is_change(variable):
                 terms.append((variable,))
             elif variable.lag == request.horizon and variable.column not in self.fixed_transforms:

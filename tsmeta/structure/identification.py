@@ -8,15 +8,18 @@ from scipy import stats
 
 from tsmeta.data.runs import Runs, require_fittable, require_one_target
 from tsmeta.structure import diagnostics
+from tsmeta.structure.crossing import Crossing, largest_correlation
+from tsmeta.structure.delays import with_delays
 from tsmeta.structure.request import InputLags, Lags, Request, require_rows
 from tsmeta.structure.subsets import Fit, Subsets
 from tsmeta.structure.trace import Change, Identification, Stage
 from tsmeta.structure.transforms import choose_transform
-from tsmeta.structure.variables import Term, second_order
+from tsmeta.structure.variables import Term, input_terms, input_values, second_order
 from tsmeta.support.errors import check_choice
 
 ALPHA = 0.01  # of each residual test, and of the scan for missed lags as a whole
 MOST_DERIVED = 250  # squares and products; beyond this only squares are tried
+PASSED = f"the residuals pass Ljung-Box and Breusch-Godfrey at the {ALPHA:.0%} level"
 
 
 def identify(
@@ -43,7 +46,8 @@ def identify(
     request = Request.make(
         runs, output_lags=output_lags, input_lags=input_lags, max_lag=max_lag, transform=transform, horizon=horizon
     )
-    return identify_request(runs.for_output(request.target), request, static_terms)
+    runs = runs.for_output(request.target)
+    return identify_request(runs, with_delays(runs, request), static_terms)
 
 
 def identify_request(runs: Runs, request: Request, static_terms: str = "select") -> Identification:
@@ -53,6 +57,8 @@ def identify_request(runs: Runs, request: Request, static_terms: str = "select")
     transform, reason = choose_transform(runs, request)
     search = _Search(runs, request, transform, select_static=static_terms == "select")
     search.fit_static_regression()
+    if request.delayed(0, transform):
+        search.add_dead_times()
     stop_reason = search.add_lags_until_white()
     if search.open_lags:
         search.scan_for_missed_lags()
@@ -60,7 +66,10 @@ def identify_request(runs: Runs, request: Request, static_terms: str = "select")
     if search.select_static and request.static:
         search.select_squares_and_products()
     search.record("Final model")
-    if search.open_lags and stop_reason.startswith("the residuals pass") and not search.is_white():
+    if (followed := search.test_against_inputs()) is not None:
+        stop_reason = "the residuals are serially uncorrelated" if stop_reason == PASSED else stop_reason
+        stop_reason += f"; but the residuals follow {followed}, so a lag or a nonlinear effect of that input is missing"
+    elif search.open_lags and stop_reason == PASSED and not search.is_white():
         stop_reason += "; after pruning a little correlation is back, so prefer the robust standard errors"
     structure = search.empty.with_terms(search.fit.terms)
     return Identification(structure, tuple(search.stages), reason, stop_reason, search.subsets.rows)
@@ -95,6 +104,12 @@ class _Search:
         self.note("drop", lost, "constant, a combination of other columns, or one more than the rows can carry")
         self.record("Regression on the named lags" if self.request.named() else "Static regression")
 
+    def add_dead_times(self) -> None:
+        wider = self.refit([*self.fit.terms, *self.request.delayed(0, self.empty.transform)])
+        self.note("add", wider.terms[len(self.fit.terms) :], "cross-correlation points to a delay")
+        self.fit = wider
+        self.record("Dead times")
+
     def add_lags_until_white(self) -> str:
         """Add lags of the target and the inputs while the residuals are correlated; say why it stopped."""
         if self.runs.is_points:
@@ -106,7 +121,7 @@ class _Search:
             if self.fit.is_exact:
                 return "the fit is exact"
             if self.is_white():
-                return f"the residuals pass Ljung-Box and Breusch-Godfrey at the {ALPHA:.0%} level"
+                return PASSED
             if order >= self.request.max_lag:
                 return f"the search reached max_lag = {self.request.max_lag} with correlated residuals"
             length = self.read_lag_length()
@@ -147,13 +162,11 @@ class _Search:
             outside = [term for term in candidates if term not in self.fit.terms]
             if not outside:
                 return
-            t = np.abs(self.subsets.entry_t(self.fit, outside))
+            best, t = self.subsets.strongest(self.fit, outside)
             needed = stats.t.isf(ALPHA / 2 / len(candidates), self.fit.df - 1)
-            if t.max() <= needed:
+            if t <= needed:
                 return
-            # Among equally good terms, as with noiseless data, the first has the shortest lag.
-            best = outside[int(np.argmax(t >= t.max() * (1 - 1e-9)))]
-            self.note("add", [best], f"{why}: |t| = {t.max():.3g} > {needed:.3g}, the bar for {len(candidates)} tries")
+            self.note("add", [best], f"{why}: |t| = {t:.3g} > {needed:.3g}, the bar for {len(candidates)} tries")
             self.fit = self.subsets.fit([*self.fit.terms, best])
 
     def prune(self, *, static: bool = False) -> None:
@@ -195,6 +208,17 @@ class _Search:
         else:
             self.add_while_significant(derived, "a square or product")
         self.prune(static=True)
+
+    def test_against_inputs(self) -> str | None:
+        """Add the test to the last stage. If it fails, the lag that the residuals follow most."""
+        series = [term[0] for name in self.runs.inputs for term in input_terms(self.runs, name, [0])]
+        if not (series and self.stages[-1].tests):
+            return None
+        crossing = Crossing(self.runs, self.subsets, self.fit)
+        z = np.abs([crossing.z(input_values(self.runs, variable)) for variable in series])
+        self.stages[-1].tests["Input CCF"] = test = largest_correlation(z)
+        place, lag = np.unravel_index(z.argmax(), z.shape)
+        return str(replace(series[place], lag=int(lag))) if test.p_value < ALPHA else None
 
     def target_lags(self) -> int:
         return sum(map(self.empty.is_fed_back, self.fit.terms))

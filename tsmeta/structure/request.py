@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
-
-import numpy as np
 
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits import count_rows
 from tsmeta.structure.terms import TRANSFORMS, Structure
-from tsmeta.structure.variables import Term, lag_terms, static_terms
+from tsmeta.structure.variables import Term, lag_terms, levels_of, static_terms
+from tsmeta.structure.window import informative_window, longest_delay, usual_window
 from tsmeta.support.errors import TsmetaError, check_choice, check_count, suggest
 from tsmeta.support.limits import check_limit
 
 Lags: TypeAlias = int | Sequence[int] | None
 InputLags: TypeAlias = Lags | Mapping[str, Lags]
+AFTER_DELAY = 8  # the most lags of an input that follow its dead time
 
 
 @dataclass(frozen=True)
 class Request:
-    """Named lags (None where they are free), the transform if it is fixed, and the bound on the search."""
+    """Named lags (None where they are free), the transform if it is fixed, and the bounds of the search.
+
+    Every lag up to `max_lag` is a candidate. Beyond it only those are that follow one of the `delays`.
+    """
 
     target: str
     lags: dict[str, tuple[int, ...] | None]  # by series, the target included; empty for points
@@ -32,6 +35,9 @@ class Request:
     exact: Structure | None = None  # given whole, so that nothing is left to choose
     others: tuple[tuple[str, str], ...] = ()  # the other outputs of a joint model, with their transforms
     transform_reason: str | None = None  # why, if it was the data that fixed the transform
+    levels: dict[str, tuple[str | None, ...]] = field(default_factory=dict)  # of the input series
+    far_bounds: tuple[int, int] = (0, 0)  # on the far lags of the outputs, and of the inputs
+    delays: tuple[Term, ...] = ()  # lags that matter, beyond `max_lag` or close to it; some may pass those bounds
 
     @classmethod
     def exactly(cls, runs: Runs, target: str, given: object, transform: str | None, horizon: int) -> Request:
@@ -86,13 +92,23 @@ class Request:
         lags[target] = None if own is None else tuple(lag + horizon - 1 for lag in own)
         if transform is None and own is not None:
             transform = "level"
-        bound = _default_max_lag(runs) + horizon - 1 if max_lag is None else max_lag
-        return cls(target, lags, tuple(static_terms(runs)), transform, horizon, bound)
+        bound = usual_window(runs) + horizon - 1 if max_lag is None else max_lag
+        delay = max(bound, longest_delay(runs)) if max_lag is None else max_lag
+        window = max(informative_window(runs, bound), min(horizon, bound)) if None in lags.values() else bound
+        levels = {name: levels_of(runs, name) for name in runs.inputs}
+        static = tuple(static_terms(runs))
+        return cls(target, lags, static, transform, horizon, window, levels=levels, far_bounds=(bound, delay))
 
     @property
     def is_open(self) -> bool:
         """Whether any lags are left to choose."""
         return None in self.lags.values()
+
+    def levels_of(self, series: str) -> tuple[str | None, ...]:
+        return self.levels.get(series, (None,))
+
+    def farthest(self, series: str) -> int:
+        return self.far_bounds[series in self.levels]
 
     def for_output(self, name: str) -> Request:
         """The same settings for another output, alone."""
@@ -111,20 +127,32 @@ class Request:
         return Structure(self.target, (), transform or self.transform or "level", self.horizon, self.others)
 
     def named(self) -> list[Term]:
-        return [term for name, lags in self.lags.items() for term in lag_terms(name, lags or ())]
+        return [term for name, lags in self.lags.items() for term in lag_terms(name, lags or (), self.levels_of(name))]
 
     def free(self, order: int, transform: str) -> list[Term]:
-        """The lags up to `order` of each series whose lags are open, short lags first."""
-        terms: list[Term] = []
+        """The lags up to `order` of each series whose lags are open, short lags first; above 0, delayed ones too."""
         outputs = {self.target: transform, **dict(self.others)}
+        terms = self.delayed(order, transform) if order else []
         for name in [name for name, lags in self.lags.items() if lags is None]:
             if name in outputs:
                 # A difference looks one row further back than its lag.
                 last = min(order + self.horizon - 1, self.max_lag - (outputs[name] != "level"))
                 terms += lag_terms(name, range(self.horizon, last + 1))
             else:
-                terms += lag_terms(name, range(min(order + self.horizon - 1 if order else 0, self.max_lag) + 1))
-        return sorted(terms, key=lambda term: (term[0].lag, term[0].column != self.target))
+                last = min(order + self.horizon - 1 if order else 0, self.max_lag)
+                terms += lag_terms(name, range(last + 1), self.levels_of(name))
+        return sorted(dict.fromkeys(terms), key=lambda term: (term[0].lag, term[0].column != self.target))
+
+    def delayed(self, order: int, transform: str) -> list[Term]:
+        """Each delay that is within bounds; for an input, with a window of `order` more lags placed there."""
+        # Where the window had to be shortened, each further lag would hide another of the few rows that move.
+        terms, most = [], AFTER_DELAY if self.max_lag == self.farthest(self.target) else 0
+        for (variable,) in self.delays:
+            name, lag, is_own = variable.column, variable.lag or 0, variable.column == self.target
+            bound = self.farthest(name) - (is_own and transform != "level")
+            last = min(lag + (0 if is_own else min(order, most)), bound)
+            terms += lag_terms(name, range(lag, last + 1), [variable.level])
+        return list(dict.fromkeys(terms))
 
     def dense(self, order: int, transform: str | None = None) -> Structure:
         """Named lags, every static input, and all open lags up to `order`. Order 0 is the data as it comes."""
@@ -161,13 +189,6 @@ def _expand(argument: str, lags: Lags, first: int) -> tuple[int, ...] | None:
         check_count(f"each of {argument}" if is_list else argument, lag, first if is_list else 0)
         check_limit("LAG", lag, f"{argument} asks for a lag of {lag:,}", "Use shorter lags")
     return tuple(sorted(set(map(int, named)))) if is_list else tuple(range(first, named[0] + 1))
-
-
-def _default_max_lag(runs: Runs) -> int:
-    """Up to 20, leaving three quarters of a typical run and six rows per candidate column."""
-    series = len(runs.targets) + len(runs.inputs)
-    affordable = min(20, int(np.median(runs.lengths)) // 4, len(runs.frame) // (6 * series), 300 // series)
-    return max(1, affordable)
 
 
 def require_rows(runs: Runs, warmup: int, needed: int) -> None:

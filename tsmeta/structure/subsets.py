@@ -8,11 +8,13 @@ from scipy import linalg
 
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits import count_rows, thin
+from tsmeta.structure.request import Request
 from tsmeta.structure.terms import Structure
 from tsmeta.structure.variables import Term
 from tsmeta.support.arrays import Array, span_rows
 
 MOST_ROWS = 50_000  # more rows than this change no decision that matters, only the time taken
+ORDERS = (1, 2, 3, 4, 6, 8, 12, 20)
 COLLINEAR = 1e-8
 EXACT = 1e-20  # a share of variance below which residuals are rounding error
 
@@ -64,7 +66,7 @@ class Subsets:
             blocks.append(np.column_stack([candidates.matrix(part), candidates.outcome(state)])[rows])
         self.data = np.asfortranarray(np.vstack(blocks))
         self.run = np.repeat(np.arange(len(spans)), spans[:, 1] - spans[:, 0])
-        self.rows = len(self.data)
+        self.rows, self.index, self.warmup = len(self.data), span_rows(spans), warmup
         size = np.abs(self.data).max(axis=0)
         self.data -= self.data.mean(axis=0)
         spread = self.data.std(axis=0)
@@ -106,8 +108,17 @@ class Subsets:
         covariance = inverse @ inverse.T * unexplained / (self.rows - k - 1)
         return Fit(tuple(terms), inverse @ r[:k, k], covariance, unexplained, self.rows)
 
+    def squares(self, fit: Fit) -> float:
+        """The residual sum of squares, in the outcome's own units."""
+        return fit.unexplained * self.rows * float(self.scale[-1]) ** 2
+
     def residuals(self, fit: Fit) -> Array:
         return self.data[:, -1] - self.columns(fit.terms) @ fit.coefficients
+
+    def strongest(self, fit: Fit, outside: Sequence[Term]) -> tuple[Term, float]:
+        """The term with the largest |t| on entry, and that. Of equals, as with noiseless data, the first."""
+        t = np.abs(self.entry_t(fit, outside))
+        return outside[int(np.argmax(t >= t.max() * (1 - 1e-9)))], float(t.max())
 
     def entry_t(self, fit: Fit, outside: Sequence[Term]) -> Array:
         """The t statistic that each term outside the fit would have if it alone were added."""
@@ -118,3 +129,12 @@ class Subsets:
         size = linalg.norm(rest[:, :-1], axis=0)
         gain = np.where(size > COLLINEAR, rest[:, -1] @ rest[:, :-1] / np.maximum(size, COLLINEAR), 0)
         return gain * np.sqrt((fit.df - 1) / np.maximum(fit.unexplained - gain**2, EXACT))
+
+
+def best_order(subsets: Subsets, request: Request) -> Fit:
+    """Of the regressions in levels on all lags up to some order, the one with the least BIC."""
+    fixed = [*request.named(), *request.static]
+    orders = [order for order in ORDERS if order <= request.max_lag] or [0]
+    candidates = [subsets.independent([*fixed, *request.free(order, "level")]) for order in orders]
+    affordable = [terms for terms in candidates if 2 * len(terms) < subsets.rows] or candidates[:1]
+    return min(map(subsets.fit, affordable), key=lambda fit: fit.bic)

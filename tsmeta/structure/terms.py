@@ -15,6 +15,7 @@ from tsmeta.structure.variables import (
     Term,
     Variable,
     elapsed,
+    input_terms,
     input_values,
     lag_terms,
     shifted,
@@ -66,7 +67,7 @@ class Structure:
         target, labels = target or runs.targets[0], list(labels)
         empty = cls(target, (), transform, horizon, tuple((name, transform) for name in runs.targets if name != target))
         lags = sorted({0, *(int(lag) for label in labels for lag in re.findall(r"\[t-(\d+)\]", str(label)))})
-        inputs = [term for name in runs.inputs for term in lag_terms(name, lags)] + static_terms(runs)
+        inputs = [term for name in runs.inputs for term in input_terms(runs, name, lags)] + static_terms(runs)
         outputs: list[Term] = []
         if not runs.is_points:
             inputs.append(time_term(runs))
@@ -188,6 +189,11 @@ class Structure:
                 'Fit with transform="difference" or "level".'
             )
         return np.log(y)
+
+    def to_state(self, values: Array) -> Array:
+        """From the target's own units. In logarithms, nothing is below zero."""
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(values, 0)) if self.in_logs else values
 
     def from_state(self, state: Array) -> Array:
         """Back to the target's own units."""

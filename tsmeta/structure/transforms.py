@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from tsmeta.data.runs import Runs
+from tsmeta.structure.delays import with_delays
 from tsmeta.structure.request import Request
-from tsmeta.structure.subsets import Subsets
+from tsmeta.structure.subsets import Subsets, best_order
 from tsmeta.support.arrays import span_rows
 
 UNIT_ROOT_T = -3.43  # the 1% point of the Dickey-Fuller distribution, with a constant
@@ -27,11 +28,7 @@ def choose_transform(runs: Runs, request: Request) -> tuple[str, str]:
     one_step = replace(request, horizon=1, max_lag=request.max_lag - request.horizon + 1)
     full = one_step.dense(one_step.max_lag, "level")
     subsets = Subsets(runs, full, full.warmup)
-    fixed = [*request.named(), *request.static]
-    orders = [order for order in (1, 2, 3, 4, 6, 8, 12, 20) if order <= one_step.max_lag]
-    candidates = [subsets.independent([*fixed, *one_step.free(order, "level")]) for order in orders]
-    affordable = [terms for terms in candidates if 2 * len(terms) < subsets.rows] or candidates[:1]
-    fit = min(map(subsets.fit, affordable), key=lambda fit: fit.bic)
+    fit = best_order(subsets, one_step)
 
     weights = subsets.scales(fit.terms) * [full.is_fed_back(term) for term in fit.terms]
     total = float(weights @ fit.coefficients)
@@ -49,7 +46,7 @@ def choose_transform(runs: Runs, request: Request) -> tuple[str, str]:
 
 def joint_requests(runs: Runs, request: Request) -> list[Request]:
     """One per target, from that of the first. Each sees the others transformed, so transforms are settled first."""
-    alone = [request.for_output(name) for name in runs.targets]
+    alone = [with_delays(runs.for_output(name), request.for_output(name)) for name in runs.targets]
     if len(alone) == 1:
         return alone
     chosen = {each.target: choose_transform(runs.for_output(each.target), each) for each in alone}

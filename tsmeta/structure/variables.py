@@ -1,6 +1,6 @@
 """Variables and terms: what the columns of a model are made of, and their values."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Literal
@@ -14,7 +14,7 @@ from tsmeta.support.errors import TsmetaError, suggest
 
 @dataclass(frozen=True)
 class Variable:
-    """A series at a lag, a static input (no lag), or one level of a text-valued static input.
+    """A series at a lag, or a static input (no lag); of a factor, whether it is at one `level`.
 
     Two forms are special. "time" counts the steps since the simulation began. "undifferenced" is an output
     itself, or its logarithm, in a model that otherwise sees its changes.
@@ -26,11 +26,8 @@ class Variable:
     form: Literal["plain", "time", "undifferenced"] = "plain"
 
     def __str__(self) -> str:
-        if self.level is not None:
-            return f"{self.column}={self.level}"
-        if self.lag is None:
-            return self.column
-        return f"{self.column}[t-{self.lag}]" if self.lag else f"{self.column}[t]"
+        when = "" if self.lag is None else f"[t-{self.lag}]" if self.lag else "[t]"
+        return f"{self.column}{when}" + ("" if self.level is None else f"={self.level}")
 
 
 Term = tuple[Variable, ...]  # a product of variables, of which at most one is an output
@@ -45,18 +42,17 @@ def shifted(values: Array, lag: int) -> Array:
 def input_values(runs: Runs, variable: Variable, backcast: Backcast | None = None) -> Array:
     """One value per row. Lags that reach before a run are meaningless, unless there is a `backcast`.
 
-    That guesses them as an AR(1) would: a smooth input held its first value, and a white one was at its mean.
+    That guesses them as an AR(1) would: a smooth input held its first value, and a white one was at its mean. A
+    factor held its first level.
     """
     if variable.column not in runs.frame:
         known = suggest(variable.column, runs.frame.columns)
         raise TsmetaError(f"the model needs the column {variable.column!r}. {known}")
     column = runs.frame[variable.column]
-    if variable.level is not None:
-        return (column == variable.level).to_numpy(float)
-    series, lag = column.to_numpy(float), variable.lag or 0
-    values = shifted(series, lag)
-    if lag and backcast is not None and variable.column in backcast:
-        (mean, rho), firsts, lengths = backcast[variable.column], runs.starts[:-1], runs.lengths
+    series = (column if variable.level is None else column == variable.level).to_numpy(float)
+    values = shifted(series, lag := variable.lag or 0)
+    if lag and backcast is not None and (variable.column in backcast or variable.level is not None):
+        (mean, rho), firsts, lengths = backcast.get(variable.column, (0.0, 1.0)), runs.starts[:-1], runs.lengths
         for age in range(min(lag, lengths.max())):
             first = firsts[lengths > age]
             values[first + age] = mean + rho ** (lag - age) * (series[first] - mean)
@@ -79,23 +75,25 @@ def time_term(runs: Runs) -> Term:
     return (Variable(name, form="time"),)
 
 
+def levels_of(runs: Runs, name: str) -> tuple[str | None, ...]:
+    """Those that get a column: of a factor, all but the first, which the constant stands for. Numbers have None."""
+    return tuple(sorted(runs.frame[name].unique())[1:]) if runs.is_factor(name) else (None,)
+
+
 def static_terms(runs: Runs) -> list[Term]:
-    """One term per numeric static input, and one per level but the first of a text-valued one."""
-    terms: list[Term] = []
-    for name in sorted(runs.static):
-        if runs.frame[name].dtype.kind == "f":
-            terms.append((Variable(name),))
-        else:
-            terms += [(Variable(name, level=level),) for level in sorted(runs.frame[name].unique())[1:]]
-    return terms
+    return [(Variable(name, level=level),) for name in sorted(runs.static) for level in levels_of(runs, name)]
 
 
 def second_order(terms: Iterable[Term]) -> list[Term]:
     """The squares and products of single variables."""
     pairs = combinations_with_replacement([term[0] for term in terms], 2)
-    return [(a, b) for a, b in pairs if a.column != b.column or a.level is None]
+    return [(a, b) for a, b in pairs if (a.column, a.lag) != (b.column, b.lag) or a.level is None]
 
 
-def lag_terms(column: str, lags: Iterable[int]) -> list[Term]:
-    """One term per lag of a series."""
-    return [(Variable(column, int(lag)),) for lag in lags]
+def lag_terms(column: str, lags: Iterable[int], levels: Sequence[str | None] = (None,)) -> list[Term]:
+    """One term per lag of a series, and per level."""
+    return [(Variable(column, int(lag), level),) for lag in lags for level in levels]
+
+
+def input_terms(runs: Runs, name: str, lags: Iterable[int]) -> list[Term]:
+    return lag_terms(name, lags, levels_of(runs, name))

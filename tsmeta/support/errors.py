@@ -10,11 +10,19 @@ class TsmetaError(ValueError):
 
 
 class DivergenceWarning(UserWarning):
-    """A free run blew up. Its values are returned as computed, never clipped."""
+    """A free run blew up. Its values are returned as computed: only the target's bounds ever hold them."""
+
+
+class HeldDivergence(DivergenceWarning):
+    """A free run would have blown up, and a bound held it."""
 
 
 class ExtrapolationWarning(UserWarning):
     """An input lies outside the range that the model saw in training."""
+
+
+class AssumptionWarning(UserWarning):
+    """Something was left out or assumed that may change the answer: an input, some runs, a factor's level."""
 
 
 class FailedRunWarning(UserWarning):

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.data import splits
+from tsmeta.data.bounds import Pair
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.rollout import Rollout
 from tsmeta.dynamics.rows import Rows, Scaler
 from tsmeta.dynamics.system import LagSystem
 from tsmeta.structure.terms import Structure
+from tsmeta.structure.window import at_rest
 from tsmeta.support.arrays import Array, span_ages, span_rows
 from tsmeta.support.errors import TsmetaError
 
@@ -54,10 +56,14 @@ class TrainingData:
         return not self.train.is_points and len(self.train.beginnings()) >= FEWEST_SCENARIOS
 
     @cached_property
+    def bounds(self) -> dict[str, Pair]:
+        return {name: self.runs.bounds_of(name) for name in self.runs.targets}
+
+    @cached_property
     def backcast(self) -> dict[str, tuple[float, float]]:
-        """Each input series' mean, and its autocorrelation within runs."""
+        """Each numeric input series' mean, and its autocorrelation within runs."""
         found, follows = {}, span_ages(self.train_spans)[1:] > 0
-        for name in sorted(self.train.inputs):
+        for name in sorted(name for name in self.train.inputs if not self.train.is_factor(name)):
             values = self.train.frame[name].to_numpy(float)
             steps = np.diff(values)[follows]
             # From the steps, which leaves a smooth trend at 1 however short the runs are.
@@ -89,6 +95,11 @@ class TrainingData:
         given = self.validation(warmup)
         return splits.hold_out(self._usable(warmup), self.seed) if given is None else (self.train.spans(warmup), given)
 
+    def is_at_rest(self, spans: Array) -> bool:
+        """Whether nothing moves there, as at the end of a step test. Such rows cannot judge a response."""
+        series = [*self.runs.inputs, *self.runs.targets]
+        return not self.train.is_points and at_rest(self.runs, spans, series) == series
+
     def folds(self, warmup: int, k: int = 5) -> list[Fold]:
         """Cross-validation within the training data."""
         return splits.folds(self._usable(warmup), k, self.seed)
@@ -113,7 +124,9 @@ class TrainingData:
             known = self._rows.get(equation.structure)
             if known is None or known.scaler != equation.scaler:
                 spans = self.train.spans(equation.structure.warmup)
-                known = Rows.make(self.runs, equation.structure, equation.scaler, spans, None, self.backcast)
+                known = Rows.make(
+                    self.runs, equation.structure, equation.scaler, equation.bounds, spans, None, self.backcast
+                )
             rows.append(known)
         return rows
 
@@ -142,7 +155,7 @@ class TrainingData:
         scaler = Scaler(tuple(mean for mean, _ in moments), tuple(spread or 1.0 for _, spread in moments))
         matrix -= scaler.mean[:-1]
         matrix /= scaler.scale[:-1]
-        return Rows(self.runs, structure, scaler, matrix, state, spans)
+        return Rows(self.runs, structure, scaler, matrix, state, spans, self.bounds[structure.target])
 
 
 def moments_of(values: Array) -> tuple[float, float]:

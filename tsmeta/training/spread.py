@@ -36,11 +36,12 @@ class Fitted(NamedTuple):
 def candidate_drivers(runs: Runs) -> list[Driver]:
     """Every input, for the noise may well depend on one that the mean does not."""
     drivers = []
-    for name in sorted(runs.static):
-        levels = [None] if runs.frame[name].dtype.kind == "f" else sorted(runs.frame[name].unique())
-        drivers += [Driver("input", name, level) for level in levels if len(levels) <= MOST_LEVELS]
-    for name in sorted(runs.inputs):
-        drivers += [Driver("input", name), Driver("input", name, lag=1), Driver("input", name, window=RECENT)]
+    for name in [*sorted(runs.static), *sorted(runs.inputs)]:
+        levels = sorted(runs.frame[name].unique()) if runs.is_factor(name) else [None]
+        pasts = [(0, 1), (1, 1), (0, RECENT)] if name in runs.inputs else [(0, 1)]
+        drivers += [
+            Driver("input", name, level, *past) for level in levels for past in pasts if len(levels) <= MOST_LEVELS
+        ]
     has_time = not runs.is_points and len(runs.beginnings()) == len(runs) >= FEWEST_RUNS
     return [*drivers, *(Driver("path", name) for name in runs.targets), *[Driver("time")] * has_time]
 

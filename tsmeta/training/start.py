@@ -9,7 +9,7 @@ from tsmeta.dynamics.member import Member, combined_path
 from tsmeta.dynamics.rows import Scaler
 from tsmeta.dynamics.start import Start
 from tsmeta.structure.identification import MOST_DERIVED
-from tsmeta.structure.variables import Term, lag_terms, second_order, static_terms
+from tsmeta.structure.variables import Term, input_terms, second_order, static_terms
 from tsmeta.support.arrays import Array, span_rows
 from tsmeta.training.data import TrainingData, moments_of
 from tsmeta.training.validation import pooled_rmse
@@ -36,8 +36,10 @@ def fit_start(data: TrainingData, rows: int, spans: Array, *, trainable: bool = 
     units = outputs.std(axis=0)
     first = outputs[firsts[:, None] + np.arange(rows)] / units
     plain = static_terms(runs)
-    now = [term for name in sorted(runs.inputs) for term in lag_terms(name, [0])]
-    earlier = [term for name in sorted(runs.inputs) for term in lag_terms(name, range(1, min(rows, INPUT_LAGS + 1)))]
+    now = [term for name in sorted(runs.inputs) for term in input_terms(runs, name, [0])]
+    earlier = [
+        term for name in sorted(runs.inputs) for term in input_terms(runs, name, range(1, min(rows, INPUT_LAGS + 1)))
+    ]
     derived = second_order([*plain, *now])
     terms = [*plain, *now, *earlier, *(derived if len(derived) <= MOST_DERIVED else ())] if rows else []
 

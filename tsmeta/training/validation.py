@@ -14,6 +14,9 @@ LONGEST_MIDDLING = 512  # rows of a segment between that and whole runs
 SHORT_GAP = 4  # steps over which the error of a random walk is measured
 CHANCE = 2.5  # standard errors by which a stretch must differ from a random walk to count
 ONLY_NOISE = 0.1  # errors that grow within this share of a random walk's are taken for one
+# Where the held-out rows are at rest, a model that bends must bring a plane's training error down to this share. That
+# is more than it gains by filtering noise.
+FAR_BETTER = 0.5
 WALK_HANDICAP = 1.05  # training on the levels of a random walk also fits its chance drift, so it must win clearly
 
 

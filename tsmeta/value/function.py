@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tsmeta.data.checking import as_names
+from tsmeta.data.roles import as_names
 from tsmeta.data.runs import Runs
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, suggest

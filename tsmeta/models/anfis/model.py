@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from tsmeta.data.checking import as_names
+from tsmeta.data.roles import as_names
 from tsmeta.dynamics.member import Member
 from tsmeta.dynamics.rows import Rows
 from tsmeta.dynamics.system import Equation
@@ -29,12 +29,13 @@ from tsmeta.structure.terms import Structure
 from tsmeta.structure.trace import Identification
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check_count
 from tsmeta.support.text import counted, wrap
-from tsmeta.training.data import TrainingData
+from tsmeta.training.data import Fold, TrainingData
 from tsmeta.training.free_run import refine
 from tsmeta.training.residuals import HeldOut
 from tsmeta.training.scenario import WholeCurves
 from tsmeta.training.search import search
 from tsmeta.training.trainer import Trainer
+from tsmeta.training.validation import FAR_BETTER
 
 SCREENING_EPOCHS = 12  # enough to rank layouts
 NEARLY_BEST = 1.005  # of layouts this close to the least error, the one with the fewest rules is taken
@@ -194,11 +195,29 @@ class ANFIS(Metamodel):
         def best_for(structure: Structure) -> Candidate:
             return self._choose_layout(data, data.rows(structure), settings, warmup, must_judge=plain != derived)
 
-        chosen, notes = (best_for(derived), ()) if plain == derived else _validate(data, plain, derived, best_for)
+        if not data.train.is_points and data.is_at_rest((fold := data.hold_out(warmup))[1]):
+            chosen, notes = self._without_validation(best_for(derived), fold, settings)
+        else:
+            chosen, notes = (best_for(derived), ()) if plain == derived else _validate(data, plain, derived, best_for)
         rows, given = chosen.rows, data.validation(warmup)
         system, curve, shrinkage = train(chosen, settings, None if given is None else rows.on(given))
         details = {"curve_": curve, "shrinkage_": shrinkage, "identification_": identification, "validation_": notes}
         return [Equation.of(rows, system)], details | {"warmup": warmup}
+
+    def _without_validation(
+        self, chosen: Candidate, fold: Fold, settings: Settings
+    ) -> tuple[Candidate, tuple[str, ...]]:
+        """Where held-out rows are at rest, the identified structure stands, and rules must be far better than one."""
+        note = "The held-out rows are at rest, and cannot judge a structure."
+        if (self.partition, self.n_terms, self.n_rules, self.premises) != ("auto", None, None, None):
+            return chosen, (note,)
+        single = cross_validate(chosen.rows, Layout(()), [fold], settings, 1)
+        ours, plain = (min(train(each, settings, None)[1].rmse) for each in (chosen, single))
+        return (
+            (chosen, (note,))
+            if ours < FAR_BETTER * plain
+            else (single, (note, "One rule fits nearly as well as more."))
+        )
 
     def _settings(self, data: TrainingData) -> Settings:
         return Settings(self.membership, self.placement, self.epochs, self.shrinkage, self.step_size or 0.0, data.seed)

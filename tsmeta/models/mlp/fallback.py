@@ -1,18 +1,21 @@
-"""The linear model as the bar that a vote of networks must clear."""
+"""The linear model as the bar that networks must clear."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from tsmeta.dynamics.member import Member, combined_path, measured_in
-from tsmeta.dynamics.system import LagSystem
+from tsmeta.dynamics.system import Equation, LagSystem
 from tsmeta.models.linear import Linear
+from tsmeta.models.mlp.network import Network
 from tsmeta.structure.candidates import Structures
+from tsmeta.structure.terms import Structure
 from tsmeta.support.arrays import Array, span_rows
 from tsmeta.training.blending import Blend
 from tsmeta.training.data import TrainingData
 from tsmeta.training.free_run import refine
 from tsmeta.training.residuals import HeldOut
+from tsmeta.training.validation import FAR_BETTER, rmse
 
 
 def blend_free_runs(
@@ -39,3 +42,13 @@ def blend_free_runs(
         plainer = fitted(kept, held)
         ours, theirs = path_of(voters, held), path_of([plainer], held)
     return Blend.least(data.runs.outputs()[span_rows(held)], ours, theirs), plainer
+
+
+def silenced(data: TrainingData, system: LagSystem, linear: Structure) -> Equation | None:
+    """A network that is only the linear model, unless this one fits the training rows far better."""
+    rows, rollout = data.rows(linear), data.rollout(system).cut(1)
+    plane = Linear.fit(rows.X, rows.y)
+    bar = FAR_BETTER * rmse(rows.y - plane.predict(rows.X)) * rows.scaler.scale[-1]
+    if rmse((rollout.path(system) - rollout.measured)[:, 0]) < bar:
+        return None
+    return Equation.of(rows, Network.silent(plane.theta, system.kernels[0].units))

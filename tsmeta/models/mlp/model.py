@@ -14,9 +14,10 @@ from tsmeta.models.base import Metamodel
 from tsmeta.models.lagged import Details, Fitted, StructureLike
 from tsmeta.models.linear_search import search_linear
 from tsmeta.models.mlp.candidates import Fixed, ScenarioNetworks, for_free_runs, for_one_step
-from tsmeta.models.mlp.fallback import blend_free_runs
+from tsmeta.models.mlp.fallback import blend_free_runs, silenced
 from tsmeta.models.mlp.few_points import fit_few_points
 from tsmeta.models.mlp.network import Network
+from tsmeta.models.mlp.weights import weights_of
 from tsmeta.structure.candidates import ScenarioStructures, Structures, flexible_structure
 from tsmeta.structure.identification import identify_request
 from tsmeta.structure.request import InputLags, Lags, Request
@@ -90,6 +91,8 @@ class LaggedMLP(Metamodel):
     ----------
     hidden_ : int
         Hidden units of the leading network.
+    weights_ : list of Weights
+        For each network, the leading one first: its matrices and scalers, with names.
     training_ : Report
         Networks trained, why training stopped, and the validation curve.
     """
@@ -159,6 +162,10 @@ class LaggedMLP(Metamodel):
             return committee, {"training_": Report(trainer.trained, reason)}
         schedule = OneStep(trainer, _warmup(structures), sizes_alone=len(structures) == 1)
         (best,) = search(for_one_step(trainer, self._fixed, structures), schedule, self.restarts)
+        is_unproven = self.bypass is not False and data.is_at_rest(schedule.folds[0][1])
+        if is_unproven and (plain := silenced(data, best.system, structures[0][0])):
+            reason = "the validation rows are at rest and cannot vouch for a bend, so the hidden units are silent"
+            return [plain], {"training_": Report(trainer.trained, reason, best.curve)}
         return best.system.equations, {"training_": Report(trainer.trained, best.stop_reason, best.curve)}
 
     def _fit_free_runs(self, data: TrainingData, requests: Sequence[Request]) -> Fitted:
@@ -211,6 +218,10 @@ class LaggedMLP(Metamodel):
     @property
     def hidden_(self) -> Any:
         return self._each(lambda output: self.members_[0].system.kernels[output].units)
+
+    @property
+    def weights_(self) -> Any:
+        return self._each(lambda output: [weights_of(member, output) for member in self.members_])
 
     def _outline(self, output: int) -> str:
         kernels = [member.system.kernels[output] for member in self.members_]

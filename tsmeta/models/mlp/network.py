@@ -81,6 +81,12 @@ class Network(Kernel):
         theta = np.concatenate([weights.ravel(), biases, np.linalg.lstsq(*stacked, rcond=1e-11)[0]])
         return cls(theta, np.array([X.shape[1], hidden, bypass, inputs.shape[1]], dtype=np.int64))
 
+    @classmethod
+    def silent(cls, plane: Array, hidden: int) -> Network:
+        """One whose bypass and constant are this plane, and whose units add nothing."""
+        columns = len(plane) - 1
+        return cls(np.append(np.zeros((columns + 2) * hidden), plane), np.array([columns, hidden, 1, columns]))
+
     @property
     def hidden(self) -> int:
         return int(self.meta[1])

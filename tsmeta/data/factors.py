@@ -1,0 +1,48 @@
+"""Inputs that have levels, and not numbers. Inside tsmeta a level is text."""
+
+import numbers
+import re
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.data.numbers import to_numbers
+
+MOST_SERIES_LEVELS = 30  # each takes a column per lag. More are mostly numbers that could not be read.
+
+
+def label(level: object) -> str:
+    """2, 2.0 and "2" are one level."""
+    if isinstance(level, numbers.Real) and not isinstance(level, bool) and np.isfinite(number := float(level)):
+        return str(int(level)) if number.is_integer() else repr(number)  # type: ignore[call-overload]
+    return str(level).strip()
+
+
+def is_number_label(text: str) -> bool:
+    """Whether `label` makes this of a number."""
+    return re.fullmatch(r"-?\d+(\.\d+)?(e-\d+)?", text) is not None and label(float(text)) == text
+
+
+def as_factor(column: pd.Series) -> pd.Series:
+    """As a category of labels, which stays a factor whatever they look like."""
+    codes, levels = pd.factorize(column)
+    merged, labels = pd.factorize(np.array([label(level) for level in levels], dtype=object), sort=True)
+    return pd.Series(pd.Categorical.from_codes(np.append(merged, -1)[codes], labels), index=column.index)
+
+
+def is_truth(column: pd.Series) -> bool:
+    """Whether it holds true and false, as such or as words."""
+    if pd.api.types.is_numeric_dtype(column):
+        return pd.api.types.is_bool_dtype(column)
+    cells = column.dropna().unique()
+    return 0 < len(cells) < 10 and all(str(cell).strip().lower() in ("true", "false") for cell in cells)
+
+
+def typed_input(column: pd.Series) -> pd.Series | None:
+    """The column as a factor, if it is a category or all text. True and false are the numbers 1 and 0."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and not is_truth(column):
+        return as_factor(column)
+    values, is_text = to_numbers(column)
+    if is_text.any() and values.isna().all():
+        return column.astype(str).str.strip().where(is_text).astype(object)
+    return None

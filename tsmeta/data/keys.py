@@ -1,0 +1,63 @@
+"""The run and the time, where they are not simply two columns: in the index, or spread over several."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.data.dates import is_dated
+from tsmeta.data.frames import in_numpy
+from tsmeta.data.names import LIKELY_TIMES, RUN_NAMES, SURE_TIMES, bare, spare_name
+from tsmeta.data.roles import Roles
+from tsmeta.support.text import quoted
+
+
+def with_named_levels(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    """The levels of the index that have a role, as columns too."""
+    wanted = {*roles.columns, *roles.run_parts} - set(frame.columns)
+    places = {str(name): place for place, name in enumerate(frame.index.names) if name is not None}
+    return frame.assign(**{name: frame.index.get_level_values(p).array for name, p in places.items() if name in wanted})
+
+
+def with_index_keys(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles, list[str]]:
+    """What the user did not name is taken from the index, if it is there; with notes that say so. "" is none."""
+    index = frame.index
+    levels = [in_numpy(pd.Series(index.get_level_values(place).array)) for place in range(index.nlevels)]
+    names = [None if name is None else str(name) for name in index.names]
+    free = [place for place, name in enumerate(names) if name not in (*roles.columns, *roles.run_parts)]
+    times = [place for place in free if is_dated(levels[place]) or isinstance(levels[place].dtype, pd.PeriodDtype)]
+    times = times or [place for place in free if bare(names[place] or "") in (*SURE_TIMES, *LIKELY_TIMES)]
+    runs = [place for place in free if bare(names[place] or "") in RUN_NAMES]
+    lacks_run = roles.run is None and not roles.run_parts
+    if index.nlevels > 1 and lacks_run:
+        # With nothing to tell by, the last level counts the rows, as after pandas.concat(keys=...).
+        inner = times or (
+            [] if roles.time in names and roles.time else [place for place in free if place not in runs][-1:]
+        )
+        runs = [place for place in free if place not in inner]
+        times = times or [place for place in inner if runs and levels[place].dtype.kind in "iuf"]
+    notes: list[str] = []
+    added: dict[str, Any] = {}
+
+    def column(place: int, default: str) -> str:
+        name = spare_name(names[place] or default, [*frame.columns, *added])
+        added[name] = levels[place].array
+        return name
+
+    if roles.time is None and len(times) == 1:
+        roles = replace(roles, time=column(times[0], "time"))
+        notes.append(f"The time is taken from the index, as the column {roles.time!r}.")
+    if lacks_run and (runs := [place for place in runs if levels[place].nunique() < len(frame)]):
+        parts = tuple(column(place, "run") for place in runs)
+        roles = replace(roles, run=parts[0]) if len(parts) == 1 else replace(roles, run_parts=parts)
+        notes.append(f"The runs are taken from the index, as {quoted(parts)}.")
+    return frame.assign(**added), roles, notes
+
+
+def with_run_number(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:
+    """A column that numbers the combinations of `run_parts` from 1, in their order."""
+    codes = [pd.factorize(frame[name], sort=True, use_na_sentinel=False)[0] for name in roles.run_parts]
+    numbers = pd.DataFrame(np.transpose(codes)).groupby(list(range(len(codes)))).ngroup().to_numpy() + 1
+    run = roles.run or spare_name("run", frame.columns)
+    return frame.assign(**{run: numbers}), replace(roles, run=run)

@@ -1,0 +1,66 @@
+"""Telling the settings of runs from the other columns of a table."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.data.dates import is_dated
+from tsmeta.data.frames import nested_cell
+from tsmeta.data.names import RUN_NAMES, bare, fold
+from tsmeta.data.roles import Roles
+from tsmeta.support.arrays import Array
+from tsmeta.support.text import quoted
+
+_RESULTS = {"final", "result", "outcome", "runtime", "elapsed"}
+_SUMMARIES = {"mean", "avg", "average", "max", "min", "peak", "total", "sum", "last", "std"}
+
+
+def find_settings(frame: pd.DataFrame, roles: Roles) -> list[str]:
+    """Columns with no role that are constant within each run and differ between runs, unless they may be outputs."""
+    free = [name for name in frame.columns.drop_duplicates(keep=False) if name not in (*roles.columns, roles.resumed)]
+    free = [name for name in free if bare(name) not in (*RUN_NAMES, "index") and nested_cell(frame[name]) is None]
+    if roles.points:  # any number may be another output there
+        return [name for name in free if _is_label(frame[name]) and 1 < frame[name].nunique() <= len(frame) / 2]
+    if roles.run is None or not free:
+        return []
+    if roles.time is not None and fold(roles.time) == "[step]":  # NetLogo puts parameters before it, reporters after
+        free = [name for name in free if name in frame.columns[: list(frame.columns).index(roles.time)]]
+    codes = pd.factorize(frame[roles.run], use_na_sentinel=False)[0]
+    first, found = np.unique(codes, return_index=True)[1], []
+    targets = [name for name in roles.targets if name in frame and frame[name].dtype.kind in "iuf"]
+    for name in [name for name in free if not (is_dated(frame[name]) or frame[name].isna().any())]:
+        values = frame[name].to_numpy()
+        per_run = values[first]
+        if not (values == per_run[codes]).all() or len(set(per_run)) < 2:
+            continue
+        if values.dtype.kind not in "biuf" and len(set(per_run)) == len(per_run):
+            continue  # a label of the run, not a setting
+        if not _is_result(name, per_run, frame[targets], codes):
+            found.append(name)
+    return found
+
+
+def _is_label(column: pd.Series) -> bool:
+    return column.dtype.kind in "bO" and not is_dated(column)
+
+
+def _is_result(name: str, per_run: Array, targets: pd.DataFrame, codes: Array) -> bool:
+    words = set(re.split(r"[\W_]+", fold(name)))
+    if words & _RESULTS or per_run.dtype.kind not in "iuf":
+        return bool(words & _RESULTS)
+    for target, values in targets.items():
+        summaries = values.groupby(codes).agg(["first", "mean", "last", "max", "min", "sum", "std", "median"])
+        equal = {kind for kind in summaries if np.allclose(per_run, summaries[kind], rtol=1e-4, atol=0)}
+        # The first value is a setting, though it is also the greatest of a curve that falls.
+        if (words & _SUMMARIES and (fold(target) in words or equal)) or (equal and "first" not in equal):
+            return True
+    return False
+
+
+def unused_settings(frame: pd.DataFrame, roles: Roles) -> Sequence[str]:
+    """A sentence, if there are any."""
+    names = find_settings(frame, roles)
+    remedy = "If they are settings, name them with static= (--static)."
+    return [f"Not used, though they differ between runs: {quoted(names)}. {remedy}"] if names else []

@@ -1,0 +1,107 @@
+"""What a fit left out or assumed, in sentences for its summary."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsmeta.data.runs import Runs
+from tsmeta.data.settings import unused_settings
+from tsmeta.dynamics.member import Member
+from tsmeta.models.free_runs import columns_used
+from tsmeta.structure.request import Request
+from tsmeta.structure.window import moves
+from tsmeta.support.arrays import span_ages
+from tsmeta.support.text import counted, listed, quoted
+
+MOST_NAMED = 8  # runs
+
+
+@dataclass(frozen=True)
+class Note:
+    """A grave one is also a warning: the model lacks something that the user gave it."""
+
+    text: str
+    is_grave: bool = False
+
+
+def fit_notes(
+    members: Sequence[Member], runs: Runs, requests: Sequence[Request], *, is_from_scenario: bool
+) -> list[Note]:
+    fitted = max(member.system.warmup for member in members)
+    searched = max([fitted, *(request.warmup_bound() for request in requests if request.is_open)])
+    return [
+        *_still_inputs(runs, columns_used(members, from_scenario=is_from_scenario), searched),
+        *_short_runs(runs, 0 if is_from_scenario else fitted, 0 if is_from_scenario else searched),
+        *_delays(members, requests),
+        *map(Note, unused_settings(runs.frame, runs.roles)),
+        *_bounds(members, runs),
+    ]
+
+
+def _still_inputs(runs: Runs, used: Sequence[str], warmup: int) -> Iterator[Note]:
+    is_late = span_ages(runs.spans()) >= warmup
+    for name in [name for name in (*runs.inputs, *runs.static) if name not in used]:
+        if not moves(runs, name, np.ones_like(is_late)):
+            text = f"{name!r} is left out: it is constant in the training runs, so its effect is unknown."
+            yield Note(text, is_grave=name in runs.inputs)
+        elif not moves(runs, name, is_late):
+            yield Note(
+                f"{name!r} is left out: it does not move after the first {counted(warmup, 'row')} of each run, which "
+                "only start the model, so its effect is unknown. Use fewer lags, or vary it later in the runs.",
+                is_grave=True,
+            )
+
+
+def _short_runs(runs: Runs, fitted: int, searched: int) -> Iterator[Note]:
+    for shortest, longest, what in ((0, fitted, "the model"), (fitted, searched, "the choice of lags")):
+        short = np.flatnonzero((shortest < runs.lengths) & (runs.lengths <= longest))
+        if len(short):
+            yield Note(
+                f"Too short to count in {what}, which looks back {counted(longest, 'row')}: {_named(runs, short)}. "
+                "Use a smaller max_lag, or longer runs.",
+                is_grave=True,
+            )
+
+
+def _named(runs: Runs, positions: np.ndarray) -> str:
+    labels = (
+        positions + 1 if runs.roles.run not in runs.frame else runs.frame[runs.roles.run].iloc[runs.starts[positions]]
+    )
+    shown = [str(label) for label in labels[:MOST_NAMED]] + [f"{len(labels) - MOST_NAMED:,} more"] * (
+        len(labels) > MOST_NAMED
+    )
+    return f"{'piece' if runs.roles.resumed else 'run'}{'s' * (len(labels) > 1)} {listed(shown)}"
+
+
+def _delays(members: Sequence[Member], requests: Sequence[Request]) -> Iterator[Note]:
+    for request in requests:
+        structures = [each for member in members for each in member.system.structures if each.target == request.target]
+        used = [variable for each in structures for variable in each.variables()]
+        for name in request.levels:
+            lags = [term[0].lag or 0 for term in request.delays if term[0].column == name]
+            reach = max((variable.lag or 0 for variable in used if variable.column == name), default=-1)
+            if lags and reach >= lags[0] > request.max_lag:
+                yield Note(f"A dead time: {name!r} acts on {request.target!r} after {counted(lags[0], 'step')}.")
+            # Another output of the model may carry the effect.
+            lost = [lag for lag in lags if lag > request.farthest(name) or (reach < lags[0] and not request.others)]
+            if lost:
+                yield Note(
+                    f"{request.target!r} follows {name}[t-{lost[0]}], which the model lacks. Name that lag with "
+                    "input_lags, or allow it with max_lag.",
+                    is_grave=True,
+                )
+
+
+def _bounds(members: Sequence[Member], runs: Runs) -> Iterator[Note]:
+    stated, assumed = {name for name, *_ in runs.roles.bounds}, []
+    for name, (low, high) in zip(runs.targets, members[0].system.bounds, strict=True):
+        if name in stated and np.isfinite([low, high]).any():
+            yield Note(f"{name!r} is kept within its bounds of {low:g} to {high:g}.")
+        elif np.isfinite(low):
+            assumed.append(name)
+    if assumed:
+        yield Note(
+            f"Kept non-negative: {quoted(assumed)}, as the training values are never negative and come near zero. To "
+            "lift that bound, make the runs with bounds=(None, None) (--bounds none)."
+        )
