@@ -101,6 +101,13 @@ def test_an_uneven_index_still_orders_the_rows_with_a_warning():
     np.testing.assert_array_equal(Runs.from_frame(frame, target="y", time="").y, frame["y"])
 
 
+@pytest.mark.parametrize(
+    "labels", [[f"1.{n}" for n in range(40)], pd.Index([f"m{n}" for n in range(40)], name="month")]
+)
+def test_labels_that_are_no_times_leave_the_order_alone(labels):
+    np.testing.assert_array_equal(Runs.from_frame(ONE.set_axis(labels[::-1]), target="y").y, ONE["y"])
+
+
 def test_a_dated_scenario_suits_a_model_of_numbered_steps():
     dated = ONE.set_axis(pd.date_range("2024-01-01", periods=40))[["u"]].assign(s=1.0)
     np.testing.assert_array_equal(

@@ -160,6 +160,12 @@ def test_one_short_run_among_many_counts():
     assert ADL().fit(boosted([100] * 20 + [8], [0] * 20 + [1])).params_["boost"] == pytest.approx(4, rel=0.05)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_early_stopping_never_holds_out_the_only_run_with_a_level(seed):
+    model = LaggedMLP(hidden=2, random_state=seed).fit(boosted([8] * 4 + [200], [0] * 4 + [1]))
+    assert model.simulate({"boost": 1, "u": 1.0}, steps=30).iloc[-1] == pytest.approx(8.6, rel=0.03)
+
+
 def test_runs_that_do_not_count_are_named(tmp_path):
     runs = boosted([100, 3, 100, 100, 2], [0] * 5)
     with pytest.warns(AssumptionWarning, match="Too short to count in the model.*runs 1 and 4"):

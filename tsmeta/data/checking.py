@@ -17,6 +17,7 @@ from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice, suggest
 
 LINE = "line in file"  # the reader's name for an index of line numbers
+MOST_REPEATED = 0.45  # of the times. With more, the rows are several runs.
 
 
 class UnevenSteps(TsmetaError):
@@ -246,7 +247,8 @@ def _check_steps(frame: pd.DataFrame, roles: Roles, cuts: Array, *, split: bool)
         regrid = f"interpolate to an even grid with resample={step or 1:.6g} (--resample {step or 1:.6g})"
         if gap == 0:
             other = "name the run column with run= (--run)" if roles.run is None else "delete the extra row"
-            raise _error(frame, roles, row, "the time is repeated", f"If it marks an event, {regrid}; else {other}.")
+            error = _error(frame, roles, row, "the time is repeated", f"If it marks an event, {regrid}; else {other}.")
+            raise UnevenSteps(error) if np.sum(gaps == 0) < MOST_REPEATED * len(t) else error
         cause = f"time moves by {gap:.6g} where the usual step is {step:.6g},"
         if is_gap[refused[0]]:
             remedy = f'Cut the run at each gap with missing="split" (--missing split), or {regrid}.'
@@ -264,7 +266,7 @@ def _resampled(frame: pd.DataFrame, roles: Roles, step: float | str, held: list[
     if roles.time is None:
         raise TsmetaError("resampling needs times. Name the time column with time= (--time).")
     t, same = timing.clock(frame[roles.time], calendar=False), _same_run(frame, roles)
-    if roles.run is None and np.mean(np.diff(t) == 0) > 0.45:
+    if roles.run is None and np.mean(np.diff(t) == 0) > MOST_REPEATED:
         remedy = "Most times are, so these rows are several runs: name the run column with run= (--run)."
         raise _error(frame, roles, int((np.diff(t) == 0).argmax()) + 1, "the time is repeated", remedy)
     if step == "auto":

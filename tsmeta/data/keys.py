@@ -1,12 +1,12 @@
 """The run and the time, where they are not simply two columns: in the index, or spread over several."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsmeta.data.dates import is_dated
 from tsmeta.data.frames import in_numpy
 from tsmeta.data.names import LIKELY_TIMES, RUN_NAMES, SURE_TIMES, bare, spare_name
 from tsmeta.data.roles import Roles
@@ -26,8 +26,9 @@ def with_index_keys(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Ro
     levels = [in_numpy(pd.Series(index.get_level_values(place).array)) for place in range(index.nlevels)]
     names = [None if name is None else str(name) for name in index.names]
     free = [place for place, name in enumerate(names) if name not in (*roles.columns, *roles.run_parts)]
-    times = [place for place in free if is_dated(levels[place]) or isinstance(levels[place].dtype, pd.PeriodDtype)]
-    times = times or [place for place in free if bare(names[place] or "") in (*SURE_TIMES, *LIKELY_TIMES)]
+    is_named = [bare(name or "") in (*SURE_TIMES, *LIKELY_TIMES) for name in names]
+    times = [place for place in free if _holds_dates(levels[place])]
+    times = times or [place for place in free if is_named[place] and levels[place].dtype.kind in "iuf"]
     runs = [place for place in free if bare(names[place] or "") in RUN_NAMES]
     lacks_run = roles.run is None and not roles.run_parts
     if index.nlevels > 1 and lacks_run:
@@ -53,6 +54,14 @@ def with_index_keys(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Ro
         roles = replace(roles, run=parts[0]) if len(parts) == 1 else replace(roles, run_parts=parts)
         notes.append(f"The runs are taken from the index, as {quoted(parts)}.")
     return frame.assign(**added), roles, notes
+
+
+def _holds_dates(level: pd.Series) -> bool:
+    """Beyond doubt: a label such as 1.10 is none."""
+    if level.dtype.kind in "biuf" or level.empty:
+        return False
+    is_typed = level.dtype.kind in "mM" or isinstance(level.dtype, pd.PeriodDtype)
+    return is_typed or all(re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:.*)?", str(cell)) for cell in level.head(5))
 
 
 def with_run_number(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles]:

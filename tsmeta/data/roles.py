@@ -47,7 +47,7 @@ class Roles:
         """From a user's arguments."""
         targets, keys, times = as_names(target), as_names(run), as_names(time)
         if not targets:
-            raise TsmetaError("target is an empty list. Name at least one output to model.")
+            raise TsmetaError("target is None or an empty list. Name at least one output to model.")
         if len(times) > 1:
             raise TsmetaError(f"time must be one column, not {list(times)}. Combine them into one first.")
         return cls(

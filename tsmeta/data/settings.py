@@ -13,6 +13,7 @@ from tsmeta.data.roles import Roles
 from tsmeta.support.arrays import Array
 from tsmeta.support.text import quoted
 
+GLANCE = 100  # rows, which rule out most columns of a long table
 _RESULTS = {"final", "result", "outcome", "runtime", "elapsed"}
 _SUMMARIES = {"mean", "avg", "average", "max", "min", "peak", "total", "sum", "last", "std"}
 
@@ -23,7 +24,11 @@ def find_settings(frame: pd.DataFrame, roles: Roles) -> list[str]:
     free = [name for name in free if bare(name) not in (*RUN_NAMES, "index") and nested_cell(frame[name]) is None]
     if roles.points:  # any number may be another output there
         return [name for name in free if _is_label(frame[name]) and 1 < frame[name].nunique() <= len(frame) / 2]
-    if roles.run is None or not free:
+    if roles.run is None:
+        return []
+    top = frame.head(GLANCE)
+    is_first_run = (top[roles.run] == top[roles.run].iloc[0]).to_numpy(bool)
+    if not (free := [name for name in free if top[name][is_first_run].nunique() == 1]):
         return []
     if roles.time is not None and fold(roles.time) == "[step]":  # NetLogo puts parameters before it, reporters after
         free = [name for name in free if name in frame.columns[: list(frame.columns).index(roles.time)]]

@@ -17,7 +17,7 @@ from tsmeta.models.linear import Linear
 from tsmeta.models.linear_search import search_linear
 from tsmeta.models.stability import Stability
 from tsmeta.structure.candidates import ScenarioStructures
-from tsmeta.structure.identification import identify_request
+from tsmeta.structure.identification import FOLLOWS, identify_request
 from tsmeta.structure.request import InputLags, Lags, Request, require_rows
 from tsmeta.structure.subsets import Subsets
 from tsmeta.structure.trace import Identification
@@ -185,6 +185,8 @@ class ADL(Metamodel):
             lines += Stability.of(self.members_[0].system, self.domain_).describe(output, structure.response)
         if identification is not None:
             lines += [f"{name}: {test}" for name, test in identification.stages[-1].tests.items() if fit]
+            if FOLLOWS in identification.stop_reason:
+                lines.append(wrap(f"The {FOLLOWS}{identification.stop_reason.partition(FOLLOWS)[2]}.", "    "))
             if len(identification.stages) > 2 or identification.stages[-1].changes:
                 lines.append("The terms were chosen on these data, which makes their p-values optimistic.")
         return lines

@@ -302,7 +302,7 @@ class Metamodel(BaseEstimator):
         counts = self._parameters
         return None if counts is None else int(counts.sum())
 
-    @property
+    @cached_property
     def bounds_(self) -> Any:
         return self._each(self.members_[0].system.bounds.__getitem__)
 

@@ -173,7 +173,8 @@ def _stepwise(
 
     A parameter enters if it lowers the sum of squares by `needed`, and an `optional` one leaves if it does not.
     """
-    sizes = np.sqrt(np.maximum(hessian.diagonal(), 1e-300))
+    # A parameter moves nothing where a bound holds the curves, which may be in all the rows that were sampled.
+    sizes, pull = np.sqrt(np.maximum(hessian.diagonal(), 1e-300)), pull * (hessian.diagonal() > 0)
     table = hessian / np.outer(sizes, sizes) + COLLINEAR * np.eye(len(sizes))
     # The last column is the target of a regression on the Jacobian whose coefficients are theta + step.
     table = np.column_stack([table, table @ (theta * sizes) + pull / sizes])

@@ -1,5 +1,6 @@
 """The residual pools of a fitted model: which errors it draws its random paths from."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ from tsmeta.data.runs import Runs
 from tsmeta.dynamics.member import Member, combined_path, measured_in
 from tsmeta.dynamics.noise import Noise
 from tsmeta.support.arrays import Array
-from tsmeta.support.errors import TsmetaError
+from tsmeta.support.errors import AssumptionWarning, TsmetaError
 from tsmeta.training.data import FEWEST_SCENARIOS, TrainingData
 from tsmeta.training.residuals import Collector, HeldOut
 
@@ -61,7 +62,9 @@ def refit(model: Any, runs: Runs) -> Pools:
         if not runs.is_points:
             twin.structure, twin.output_lags, twin.input_lags = model.structure_, None, None
         try:
-            twin.fit(runs.take(kept))
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", AssumptionWarning)  # of a part of the runs, and so not of the model
+                twin.fit(runs.take(kept))
         except TsmetaError as error:
             raise TsmetaError(f"intervals come from refits on four fifths of the data, but {error}") from error
         twins.append(twin.members_)

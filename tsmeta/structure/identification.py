@@ -19,6 +19,7 @@ from tsmeta.support.errors import check_choice
 
 ALPHA = 0.01  # of each residual test, and of the scan for missed lags as a whole
 MOST_DERIVED = 250  # squares and products; beyond this only squares are tried
+FOLLOWS = "residuals follow"
 PASSED = f"the residuals pass Ljung-Box and Breusch-Godfrey at the {ALPHA:.0%} level"
 
 
@@ -68,7 +69,7 @@ def identify_request(runs: Runs, request: Request, static_terms: str = "select")
     search.record("Final model")
     if (followed := search.test_against_inputs()) is not None:
         stop_reason = "the residuals are serially uncorrelated" if stop_reason == PASSED else stop_reason
-        stop_reason += f"; but the residuals follow {followed}, so a lag or a nonlinear effect of that input is missing"
+        stop_reason += f"; but the {FOLLOWS} {followed}, so a lag or a nonlinear effect of that input is missing"
     elif search.open_lags and stop_reason == PASSED and not search.is_white():
         stop_reason += "; after pruning a little correlation is back, so prefer the robust standard errors"
     structure = search.empty.with_terms(search.fit.terms)

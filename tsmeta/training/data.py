@@ -22,6 +22,8 @@ from tsmeta.support.errors import TsmetaError
 
 FEW_POINTS = 200  # up to here, holding a fifth out once would judge by luck
 FEWEST_SCENARIOS = 3  # two to learn from and one to judge by
+FEW_VALUES = 3  # of a numeric setting. Each is then a level: the others do not tell what it does.
+MOST_DEALS = 20  # random hold-outs that are tried; then the end of each run is held out
 MOST_CACHED = 2e7  # values of design matrices
 
 Fold = tuple[Array, Array]  # spans to fit, and spans to judge by
@@ -91,9 +93,21 @@ class TrainingData:
         return replace(self._grouped.only(self.train.lengths > warmup), spans=self.train.spans(warmup))
 
     def hold_out(self, warmup: int) -> Fold:
-        """The user's validation runs, or a fifth of the training data."""
-        given = self.validation(warmup)
-        return splits.hold_out(self._usable(warmup), self.seed) if given is None else (self.train.spans(warmup), given)
+        """The user's validation runs, or a fifth of the training data, but never all the runs with some level."""
+        if (given := self.validation(warmup)) is not None:
+            return self.train.spans(warmup), given
+        usable, firsts = self._usable(warmup), self.train.frame[list(self.train.static)].iloc[self.train.starts[:-1]]
+        levels = [
+            pd.factorize(column)[0]
+            for name, column in firsts.items()
+            if self.train.is_factor(name) or column.nunique() <= FEW_VALUES
+        ]
+        for attempt in range(MOST_DEALS):
+            fold = splits.hold_out(usable, self.seed + attempt)
+            kept, held = (self.train.run_of(spans[:, 0]) for spans in fold)
+            if all(np.isin(codes[held], codes[kept]).all() for codes in levels):
+                return fold
+        return fold if usable.longest < splits.FEWEST_TO_VALIDATE else (usable.between(0, 0.8), usable.between(0.8, 1))
 
     def is_at_rest(self, spans: Array) -> bool:
         """Whether nothing moves there, as at the end of a step test. Such rows cannot judge a response."""

@@ -63,7 +63,7 @@ def evolve(
     validation = validation.for_output(request.target)
     empty = request.empty(choose_transform(runs, request)[0])
     lags, warmup = request.free(request.max_lag, empty.transform), request.warmup_bound()
-    depth = np.array([term[0].lag or 0 for term in lags])
+    depth = np.array([(term not in request.delays) * (term[0].lag or 0) for term in lags])
     scored, rng = span_rows(validation.spans(warmup)), np.random.default_rng(random_state)
     fitness: dict[Genome, float] = {}
     history, best = [], None
