@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from planted import FIXTURES, as_runs, points, rmse, system_frame
+from planted import FIXTURES, as_runs, curves_frame, points, rmse, system_frame
 
 import tsmeta
 from tsmeta import ADL, ANFIS, DivergenceWarning, LaggedMLP, Runs, TsmetaError
@@ -90,6 +90,16 @@ def test_only_a_target_that_comes_near_zero_is_bounded_and_the_user_may_lift_tha
     lifted = ADL().fit(as_runs(QUEUE, bounds=(None, None)))
     assert lifted.simulate(FRESH).min() < 0 and "non-negative" not in lifted.summary()
     assert ADL().fit(points(lambda a: a, 30, {"a": (0, 1)})).simulate({"a": -0.04}).iloc[0] == 0
+
+
+def test_the_bound_of_a_smooth_output_only_cuts_its_curves_off():
+    frame = curves_frame(lambda t, k: k * np.cos(t / 40), 10, {"k": (1, 2)}, length=60)
+    held, free = (
+        ADL(output_lags=3).fit(as_runs(frame, inputs=None, static="k", bounds=each)) for each in (None, (None, None))
+    )
+    wave = free.simulate({"k": 1.5}, steps=300)
+    assert wave.min() < -1 < 1 < wave.iloc[250]
+    np.testing.assert_allclose(held.simulate({"k": 1.5}, steps=300), wave.clip(0), atol=1e-9)
 
 
 def test_measured_values_beyond_an_assumed_bound_are_pointed_out():

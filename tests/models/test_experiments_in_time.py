@@ -82,7 +82,7 @@ def test_an_input_that_never_moves_is_named():
 
 
 def test_an_input_that_moves_only_within_named_lags_is_named():
-    with pytest.warns(AssumptionWarning, match="'u' is left out: it does not move after the first 12 rows"):
+    with pytest.warns(AssumptionWarning, match="'u' is left out: it hardly moves after the first 12 rows"):
         ANFIS(output_lags=12, input_lags=0).fit(record([1.0 * (T >= 5)], answer))
 
 

@@ -13,6 +13,7 @@ from tsmeta.analysis.scenario import Scenario, curves, output_of, spelt, typical
 from tsmeta.data.runs import Runs
 from tsmeta.models.base import Metamodel
 from tsmeta.models.domain import Domain
+from tsmeta.structure.variables import Variable
 from tsmeta.support.errors import AssumptionWarning, TsmetaError, check_choice, check_count, suggest
 
 SETTLING = 2_000  # steps
@@ -63,8 +64,9 @@ def response(
     check_count("steps", steps)
     check_values(model.domain_, fixed or {})
     domain, roles = model.domain_, model.domain_.roles
-    known = {name: (name, None) for name in (*roles.inputs, *roles.static) if name in domain.ranges}
-    known |= {f"{name}={each}": (name, each) for name, levels in domain.levels.items() for each in levels}  # type: ignore[misc]
+    inputs = (*roles.inputs, *roles.static)
+    moves = [Variable(name, level=level) for name in inputs for level in domain.levels.get(name, (None,))]
+    known = {str(move): (move.column, move.level) for move in moves}
     if roles.points or input not in known:
         choices = suggest(input, () if roles.points else known)
         raise TsmetaError(
@@ -78,10 +80,8 @@ def response(
     start = 0 if name in roles.static else model.warmup_ + SETTLING * settles
     length = start + steps if model._has_step else model.domain_.length
     resting = typical_run(model, length).assign(**{name: _rest(domain, name, size), **(fixed or {})})
-    moved, during = (
-        resting[name].to_numpy(object if level else float).copy(),
-        slice(start, None if kind == "step" else start + 1),
-    )
+    moved = resting[name].to_numpy(object if level else float).copy()
+    during = slice(start, None if kind == "step" else start + 1)
     moved[during] = level or moved[during] + size
     both = pd.concat([resting, resting.assign(**{name: moved})], ignore_index=True)
     still, disturbed = curves(model, output, both, length)[:, start : start + steps]

@@ -14,6 +14,8 @@ GivenBounds: TypeAlias = Sequence[float | None] | Mapping[str, Sequence[float | 
 Stated: TypeAlias = tuple[tuple[str, float, float], ...]
 UNBOUNDED: Pair = (-np.inf, np.inf)
 NEAR_ZERO = 0.1  # of the target's largest value
+SMOOTH = 0.5  # second differences over first ones. A random walk has 1.4.
+ARRIVAL = 1e-3  # of the range: a lesser step onto a bound is a slow approach that was rounded
 
 
 def stated_bounds(given: GivenBounds, targets: Sequence[str]) -> Stated:
@@ -44,3 +46,14 @@ def _pair(name: str, pair: Any) -> Pair:
 def assumed_bounds(values: Array) -> Pair:
     """What is never negative, though it comes near zero, is taken for something that cannot be."""
     return (0.0, np.inf) if 0 <= values.min() <= NEAR_ZERO * values.max() else UNBOUNDED
+
+
+def acts_on_the_dynamics(values: Array, ages: Array, bounds: Pair) -> bool:
+    """Whether a model should be fed its value as held at these bounds: unless the target is smooth and never hits one.
+
+    A model of a smooth curve has large weights that cancel, and would blow up a kink that it never saw.
+    """
+    steps = np.diff(values, prepend=values[0]) * (ages > 0)
+    bends = np.diff(steps, prepend=0) * (ages > 1)
+    hits = np.isin(values, bounds) & (np.abs(steps) > ARRIVAL * np.ptp(values))
+    return bool(hits.any() or bends @ bends >= SMOOTH**2 * (steps @ steps))

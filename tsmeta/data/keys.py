@@ -23,21 +23,11 @@ def with_named_levels(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
 def with_index_keys(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Roles, list[str]]:
     """What the user did not name is taken from the index, if it is there; with notes that say so. "" is none."""
     index = frame.index
+    if index.nlevels == 1 and index.name is None and index.dtype.kind in "iu":
+        return frame, roles, []
     levels = [in_numpy(pd.Series(index.get_level_values(place).array)) for place in range(index.nlevels)]
     names = [None if name is None else str(name) for name in index.names]
-    free = [place for place, name in enumerate(names) if name not in (*roles.columns, *roles.run_parts)]
-    is_named = [bare(name or "") in (*SURE_TIMES, *LIKELY_TIMES) for name in names]
-    times = [place for place in free if _holds_dates(levels[place])]
-    times = times or [place for place in free if is_named[place] and levels[place].dtype.kind in "iuf"]
-    runs = [place for place in free if bare(names[place] or "") in RUN_NAMES]
-    lacks_run = roles.run is None and not roles.run_parts
-    if index.nlevels > 1 and lacks_run:
-        # With nothing to tell by, the last level counts the rows, as after pandas.concat(keys=...).
-        inner = times or (
-            [] if roles.time in names and roles.time else [place for place in free if place not in runs][-1:]
-        )
-        runs = [place for place in free if place not in inner]
-        times = times or [place for place in inner if runs and levels[place].dtype.kind in "iuf"]
+    runs, times = _places(levels, names, roles)
     notes: list[str] = []
     added: dict[str, Any] = {}
 
@@ -49,11 +39,30 @@ def with_index_keys(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Ro
     if roles.time is None and len(times) == 1:
         roles = replace(roles, time=column(times[0], "time"))
         notes.append(f"The time is taken from the index, as the column {roles.time!r}.")
-    if lacks_run and (runs := [place for place in runs if levels[place].nunique() < len(frame)]):
+    if runs := [place for place in runs if levels[place].nunique() < len(frame)]:
         parts = tuple(column(place, "run") for place in runs)
         roles = replace(roles, run=parts[0]) if len(parts) == 1 else replace(roles, run_parts=parts)
         notes.append(f"The runs are taken from the index, as {quoted(parts)}.")
     return frame.assign(**added), roles, notes
+
+
+def _places(levels: list[pd.Series], names: list[str | None], roles: Roles) -> tuple[list[int], list[int]]:
+    """Those of the levels that tell the runs apart, and those that may be the time."""
+    free = [place for place, name in enumerate(names) if name not in (*roles.columns, *roles.run_parts)]
+    numeric = [place for place in free if levels[place].dtype.kind in "iuf"]
+    times = [place for place in free if _holds_dates(levels[place])]
+    times = times or [place for place in numeric if bare(names[place] or "") in (*SURE_TIMES, *LIKELY_TIMES)]
+    if roles.run is not None or roles.run_parts:
+        return [], times
+    named = [place for place in free if bare(names[place] or "") in RUN_NAMES]
+    if len(levels) == 1:
+        return named, times
+    if times or (roles.time and roles.time in names):
+        return [place for place in free if place not in times], times
+    # With nothing to tell by, the last level counts the rows, as after pandas.concat(keys=...).
+    last = [place for place in free if place not in named][-1:]
+    runs = [place for place in free if place not in last]
+    return runs, [place for place in last if runs and place in numeric]
 
 
 def _holds_dates(level: pd.Series) -> bool:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from tsmeta.data import splits
+from tsmeta.data.bounds import UNBOUNDED
 from tsmeta.dynamics.recursion import BASE, FIRST_COLUMN, LAG, compiled_fill, compiled_roll
 from tsmeta.dynamics.rows import Rows
 from tsmeta.dynamics.start import Start
@@ -62,7 +63,12 @@ class Design(NamedTuple):
             np.array(links, dtype=np.int64).reshape(-1, 5),
             np.vstack([each[:-1] for each in moments]),
             np.array([each[-1] for each in moments]),
-            np.array([rows.structure.to_state(np.array(rows.bounds)) for rows in equations]),
+            np.array(
+                [
+                    rows.structure.to_state(np.array(rows.hold.bounds if rows.hold.is_fed_back else UNBOUNDED))
+                    for rows in equations
+                ]
+            ),
         )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from tsmeta.data.bounds import Pair
+from tsmeta.data.bounds import UNBOUNDED, Pair
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits import count_rows
 from tsmeta.structure.terms import Structure
@@ -22,6 +22,14 @@ class Scaler:
     scale: tuple[float, ...]
 
 
+@dataclass(frozen=True)
+class Hold:
+    """What an output is kept within, in its own units; and whether the step is fed the held value, or the free one."""
+
+    bounds: Pair = UNBOUNDED
+    is_fed_back: bool = True
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """The standardised design matrix of all rows of `runs`, and the spans of it that are in use."""
@@ -32,7 +40,7 @@ class Rows:
     matrix: Array
     state: Array
     spans: Array
-    bounds: Pair  # of the output, in its own units
+    hold: Hold
 
     @classmethod
     def make(
@@ -40,7 +48,7 @@ class Rows:
         runs: Runs,
         structure: Structure,
         scaler: Scaler,
-        bounds: Pair,
+        hold: Hold,
         spans: Array,
         measured: Mapping[str, Array] | None = None,
         backcast: Backcast | None = None,
@@ -48,7 +56,7 @@ class Rows:
         matrix = structure.matrix(runs, measured, backcast)
         matrix -= scaler.mean[:-1]
         matrix /= scaler.scale[:-1]
-        return cls(runs, structure, scaler, matrix, structure.state(runs, measured=measured), spans, bounds)
+        return cls(runs, structure, scaler, matrix, structure.state(runs, measured=measured), spans, hold)
 
     def on(self, spans: Array) -> Rows:
         return replace(self, spans=spans)

@@ -9,11 +9,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from tsmeta.data.bounds import UNBOUNDED, Pair
+from tsmeta.data.bounds import Pair
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.kernel import Kernel, RowRegressor
 from tsmeta.dynamics.rollout import Rollout
-from tsmeta.dynamics.rows import Rows, Scaler
+from tsmeta.dynamics.rows import Hold, Rows, Scaler
 from tsmeta.dynamics.start import Start
 from tsmeta.structure.terms import Structure
 from tsmeta.support.arrays import Array
@@ -26,11 +26,11 @@ class Equation:
     structure: Structure
     scaler: Scaler
     regressor: RowRegressor
-    bounds: Pair = UNBOUNDED
+    hold: Hold = Hold()
 
     @classmethod
     def of(cls, rows: Rows, regressor: RowRegressor) -> Equation:
-        return cls(rows.structure, rows.scaler, regressor, rows.bounds)
+        return cls(rows.structure, rows.scaler, regressor, rows.hold)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +73,10 @@ class LagSystem:
 
     @property
     def bounds(self) -> tuple[Pair, ...]:
-        return tuple(equation.bounds for equation in self.equations)
+        return tuple(equation.hold.bounds for equation in self.equations)
 
     def unbounded(self) -> LagSystem:
-        return replace(self, equations=tuple(replace(equation, bounds=UNBOUNDED) for equation in self.equations))
+        return replace(self, equations=tuple(replace(equation, hold=Hold()) for equation in self.equations))
 
     def count_parameters(self, with_start: bool) -> list[int] | None:
         starting = self.start.coefficients[:, 0].size if with_start and self.start else 0
@@ -89,8 +89,8 @@ class LagSystem:
     def over(self, runs: Runs, spans: Array, measured: Mapping[str, Array] | None, like: Any = None) -> Rollout:
         start = self.start if measured is None else None
         known = measured or dict.fromkeys((each.target for each in self.structures), np.full(len(runs.frame), np.nan))
-        wanted = [(equation.structure, equation.scaler, equation.bounds) for equation in self.equations]
-        if isinstance(like, Rollout) and [(rows.structure, rows.scaler, rows.bounds) for rows in like.rows] == wanted:
+        wanted = [(equation.structure, equation.scaler, equation.hold) for equation in self.equations]
+        if isinstance(like, Rollout) and [(rows.structure, rows.scaler, rows.hold) for rows in like.rows] == wanted:
             return like.on(spans, start)
         backcast = None if start is None else start.backcast
         return Rollout.of([Rows.make(runs, *each, spans, known, backcast) for each in wanted], backcast).on(

@@ -10,8 +10,8 @@ from tsmeta.data.settings import unused_settings
 from tsmeta.dynamics.member import Member
 from tsmeta.models.free_runs import columns_used
 from tsmeta.structure.request import Request
-from tsmeta.structure.window import moves
-from tsmeta.support.arrays import span_ages
+from tsmeta.structure.window import at_rest, moves
+from tsmeta.support.arrays import Array, span_ages
 from tsmeta.support.text import counted, listed, quoted
 
 MOST_NAMED = 8  # runs
@@ -45,9 +45,9 @@ def _still_inputs(runs: Runs, used: Sequence[str], warmup: int) -> Iterator[Note
         if not moves(runs, name, np.ones_like(is_late)):
             text = f"{name!r} is left out: it is constant in the training runs, so its effect is unknown."
             yield Note(text, is_grave=name in runs.inputs)
-        elif not moves(runs, name, is_late):
+        elif not moves(runs, name, is_late) or at_rest(runs, runs.spans(warmup), {name} & set(runs.inputs)):
             yield Note(
-                f"{name!r} is left out: it does not move after the first {counted(warmup, 'row')} of each run, which "
+                f"{name!r} is left out: it hardly moves after the first {counted(warmup, 'row')} of each run, which "
                 "only start the model, so its effect is unknown. Use fewer lags, or vary it later in the runs.",
                 is_grave=True,
             )
@@ -64,14 +64,11 @@ def _short_runs(runs: Runs, fitted: int, searched: int) -> Iterator[Note]:
             )
 
 
-def _named(runs: Runs, positions: np.ndarray) -> str:
-    labels = (
-        positions + 1 if runs.roles.run not in runs.frame else runs.frame[runs.roles.run].iloc[runs.starts[positions]]
-    )
-    shown = [str(label) for label in labels[:MOST_NAMED]] + [f"{len(labels) - MOST_NAMED:,} more"] * (
-        len(labels) > MOST_NAMED
-    )
-    return f"{'piece' if runs.roles.resumed else 'run'}{'s' * (len(labels) > 1)} {listed(shown)}"
+def _named(runs: Runs, positions: Array) -> str:
+    firsts, more = positions[:MOST_NAMED], len(positions) - MOST_NAMED
+    labels = runs.frame[runs.roles.run].iloc[runs.starts[firsts]] if runs.roles.run in runs.frame else firsts + 1
+    shown = [*map(str, labels), *[f"{more:,} more"] * (more > 0)]
+    return f"{'piece' if runs.roles.resumed else 'run'}{'s' * (len(positions) > 1)} {listed(shown)}"
 
 
 def _delays(members: Sequence[Member], requests: Sequence[Request]) -> Iterator[Note]:

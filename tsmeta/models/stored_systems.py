@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from tsmeta.data.bounds import UNBOUNDED, Pair
 from tsmeta.dynamics.emulator import Basis, CurveEmulator, OutputCurves, ScenarioCode
 from tsmeta.dynamics.kernel import Kernel
-from tsmeta.dynamics.rows import Scaler
+from tsmeta.dynamics.rows import Hold, Scaler
 from tsmeta.dynamics.start import Start
 from tsmeta.dynamics.system import Equation, LagSystem
 from tsmeta.structure.terms import TRANSFORMS, Structure
@@ -34,7 +34,7 @@ class _Equation(_Stored):
     kind: str
     meta: list[int]
     theta: list[float]
-    bounds: Pair = UNBOUNDED
+    hold: Hold = Hold()
 
     def restored(self, kernels: Kernels) -> Equation:
         kernel = kernels[self.kind](np.array(self.theta, dtype=float), np.array(self.meta, dtype=np.int64))
@@ -43,8 +43,8 @@ class _Equation(_Stored):
         _require(all(structure.terms) and structure.transform in TRANSFORMS and structure.horizon > 0)
         _require(all((variable.lag or 0) >= 0 for term in structure.terms for variable in term))
         _require(all((variable.lag or 0) > 0 for variable in structure.fed_variables()) and kernel.is_consistent())
-        _require(self.bounds[0] < self.bounds[1])
-        return Equation(structure, self.scaler, kernel, self.bounds)
+        _require(self.hold.bounds[0] < self.hold.bounds[1])
+        return Equation(structure, self.scaler, kernel, self.hold)
 
 
 class _Start(_Stored):
@@ -84,7 +84,7 @@ class _Lags(_Stored):
                 kind=k.kind,
                 meta=k.meta.tolist(),
                 theta=k.theta.tolist(),
-                bounds=e.bounds,
+                hold=e.hold,
             )
             for e, k in zip(system.equations, system.kernels, strict=True)
         ]

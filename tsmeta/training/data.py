@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.data import splits
-from tsmeta.data.bounds import Pair
+from tsmeta.data.bounds import Pair, acts_on_the_dynamics
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.rollout import Rollout
-from tsmeta.dynamics.rows import Rows, Scaler
+from tsmeta.dynamics.rows import Hold, Rows, Scaler
 from tsmeta.dynamics.system import LagSystem
 from tsmeta.structure.terms import Structure
 from tsmeta.structure.window import at_rest
@@ -60,6 +60,11 @@ class TrainingData:
     @cached_property
     def bounds(self) -> dict[str, Pair]:
         return {name: self.runs.bounds_of(name) for name in self.runs.targets}
+
+    @cached_property
+    def _holds(self) -> dict[str, Hold]:
+        ages, outputs = span_ages(self.train_spans), dict(zip(self.train.targets, self.train.outputs().T, strict=True))
+        return {name: Hold(pair, acts_on_the_dynamics(outputs[name], ages, pair)) for name, pair in self.bounds.items()}
 
     @cached_property
     def backcast(self) -> dict[str, tuple[float, float]]:
@@ -139,7 +144,7 @@ class TrainingData:
             if known is None or known.scaler != equation.scaler:
                 spans = self.train.spans(equation.structure.warmup)
                 known = Rows.make(
-                    self.runs, equation.structure, equation.scaler, equation.bounds, spans, None, self.backcast
+                    self.runs, equation.structure, equation.scaler, equation.hold, spans, None, self.backcast
                 )
             rows.append(known)
         return rows
@@ -169,7 +174,7 @@ class TrainingData:
         scaler = Scaler(tuple(mean for mean, _ in moments), tuple(spread or 1.0 for _, spread in moments))
         matrix -= scaler.mean[:-1]
         matrix /= scaler.scale[:-1]
-        return Rows(self.runs, structure, scaler, matrix, state, spans, self.bounds[structure.target])
+        return Rows(self.runs, structure, scaler, matrix, state, spans, self._holds[structure.target])
 
 
 def moments_of(values: Array) -> tuple[float, float]:

@@ -64,7 +64,7 @@ def error_of(system: Sugeno, rows: Rows) -> float:
     with np.errstate(all="ignore"):
         predicted = system.predict(rows.X) * scaler.scale[-1] + scaler.mean[-1]
         predicted += rows.state[rows.index - structure.horizon] if structure.differenced else 0.0
-        return root_mean_square(structure.from_state(state) - structure.from_state(predicted).clip(*rows.bounds))
+        return root_mean_square(structure.from_state(state) - structure.from_state(predicted).clip(*rows.hold.bounds))
 
 
 def _learn(rows: Rows, layout: Layout, settings: Settings) -> Iterator[Epoch]:

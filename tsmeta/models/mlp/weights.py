@@ -70,7 +70,7 @@ def weights_of(member: Member, output: int) -> Weights:
         output_bias=float(kernel.theta[-1]),
         outcome_mean=scaler.mean[-1],
         outcome_scale=scaler.scale[-1],
-        bounds=equation.bounds,
+        bounds=equation.hold.bounds,
         weight=member.weight,
         votes=member.votes,
     )
