@@ -66,6 +66,14 @@ def test_the_simulator_gets_the_level_as_the_user_wrote_it():
     assert best.confirmation.mean == pytest.approx(8, abs=0.05)
 
 
+def test_a_category_stays_as_the_user_wrote_it_also_through_a_design():
+    design = pd.DataFrame({"x": np.linspace(0, 1, 12), "policy": pd.Categorical([10, 20, 30] * 4)})
+    runs = tsmeta.run_design(simulator, design)
+    assert (runs.frame["policy"] == 20).sum() == 4
+    assert ADL().fit(runs).params_["policy=20"] == pytest.approx(7, abs=0.05)
+    assert tsmeta.optimise(ADL().fit(runs), fixed={"x": 0.5}).inputs == {"policy": 10}
+
+
 def test_commands_take_levels(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     ADL().fit(points("category")).save("model.json")
@@ -109,3 +117,10 @@ def test_a_series_of_categories_has_a_multiplier_per_level_and_enters_curve_krig
     assert model.long_run_.to_dict() == pytest.approx({"shift=late": 6, "shift=night": 2}, rel=0.01)
     tsmeta.baseline("curve_kriging").fit(runs).save(tmp_path / "model.json")
     assert "shift=night" in tsmeta.load(tmp_path / "model.json").summary()
+
+
+def test_slips_do_not_pass_for_levels():
+    with pytest.warns(tsmeta.AssumptionWarning, match="'Day', 'day' count as different levels"):
+        ADL().fit(Runs.from_frame(shifts(0, ("day", "Day", "night")), target="y", inputs="shift", run="run"))
+    with pytest.raises(TsmetaError, match="not a finite number"):
+        Runs.from_frame(shifts(0, ("1.5 kg", "2 kg", "3 kg")), target="y", inputs="shift", run="run")

@@ -9,6 +9,7 @@ from planted import as_runs, linear, system_frame
 
 import tsmeta
 from tsmeta import ADL, AssumptionWarning, Runs, TsmetaError
+from tsmeta.cli import main
 
 FRAME = system_frame(linear, [40] * 4, noise=0)
 MODEL = ADL(output_lags=1, input_lags=2, static_terms="linear").fit(as_runs(FRAME))
@@ -232,3 +233,15 @@ def test_unused_settings_are_named_wherever_the_user_looks(static, tmp_path):
     ):
         assert f"differ between runs: {names}" in runs.notes[-1]
     assert "'staff'" in ADL().fit(runs).summary() and "'staff'" in tsmeta.compare(runs, ["adl"]).to_markdown()
+
+
+def test_the_commands_take_several_run_columns(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    FRAME.assign(site=FRAME["run"] // 2, copy=FRAME["run"] % 2).drop(columns="run").to_csv("runs.csv", index=False)
+    fit = "fit runs.csv --target y --input u --static s --run site --run copy --model adl --set output_lags=1"
+    for line in (fit, "predict model.json runs.csv"):
+        with pytest.raises(SystemExit, match="0"):
+            main(line.split())
+    written = pd.read_csv("predicted.csv").dropna()
+    assert len(written.groupby(["site", "copy"])) == 4
+    np.testing.assert_allclose(written["predicted"], written["y"], atol=1e-9)

@@ -80,6 +80,14 @@ def test_files_of_format_2_still_open_and_predict(name):
     assert "== b ==" in model.summary() and model.sample(expected, 5)["a"].iloc[-1].nunique() > 1
 
 
+@pytest.mark.parametrize("name", ["adl", "curve_kriging"])
+def test_files_of_format_3_keep_their_bounds_and_levels(name):
+    expected = pd.read_csv(FIXTURES / "model_format_3" / "expected.csv")
+    model = tsmeta.load(FIXTURES / "model_format_3" / f"{name}.json")
+    np.testing.assert_allclose(model.simulate(expected), expected[name], rtol=1e-7, atol=1e-7)
+    assert model.bounds_ == (0, np.inf) and "Kept non-negative" in model.summary()
+
+
 def resealed(content):
     return json.dumps({**content, "sha256": storage._checksum(content)})
 

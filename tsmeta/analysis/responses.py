@@ -115,8 +115,10 @@ def surface(
     check_count("resolution", resolution, 2)
     scenario = Scenario(model, output, summary, runs, fixed or {})
     factors = scenario.factors(bounds)
-    numbers = [factor for factor in factors if not model.domain_.is_choice(factor.name)]
-    chosen = factors if len(factors) <= 2 else numbers if bounds is None else factors[: len(bounds)]
+    numeric = [factor for factor in factors if not factor.levels]
+    measured = [factor for factor in numeric if not model.domain_.is_choice(factor.name)]
+    options = [factors, numeric, measured] if bounds is None else [factors, factors[: len(bounds)]]
+    chosen = next((option for option in options if len(option) == 2), factors)
     if len(chosen) != 2:
         raise TsmetaError(
             f"a surface needs two static inputs, not {', '.join(f.name for f in factors)}. Choose them "

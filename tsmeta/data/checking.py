@@ -8,7 +8,7 @@ import pandas as pd
 
 from tsmeta.data import timing
 from tsmeta.data.dates import parse_dates
-from tsmeta.data.factors import MOST_SERIES_LEVELS, is_truth, typed_input
+from tsmeta.data.factors import MOST_SERIES_LEVELS, is_truth, may_be_series, typed_input
 from tsmeta.data.frames import as_frame, in_numpy, nested_cell
 from tsmeta.data.keys import with_named_levels, with_run_number
 from tsmeta.data.numbers import to_numbers
@@ -136,7 +136,7 @@ def _plain(frame: pd.DataFrame, roles: Roles, names: Sequence[str]) -> pd.DataFr
 def _typed(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     for name in [*roles.targets, *roles.inputs, *roles.static]:
         factor = None if name in roles.targets else typed_input(frame[name])
-        if factor is not None and (name in roles.static or factor.nunique() <= MOST_SERIES_LEVELS):
+        if factor is not None and (name in roles.static or may_be_series(factor)):
             frame[name] = factor
             continue
         if factor is not None and isinstance(factor.dtype, pd.CategoricalDtype):

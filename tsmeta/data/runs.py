@@ -15,6 +15,7 @@ import pandas as pd
 from tsmeta.data import splits
 from tsmeta.data.bounds import GivenBounds, Pair, assumed_bounds
 from tsmeta.data.checking import UnevenSteps, check_table, require_frame, run_starts
+from tsmeta.data.factors import as_factor
 from tsmeta.data.keys import with_index_keys
 from tsmeta.data.replications import find_scenarios, has_own_level
 from tsmeta.data.roles import Roles
@@ -195,6 +196,10 @@ class Runs:
     def is_factor(self, name: str) -> bool:
         """Whether an input has levels, and not numbers."""
         return self.frame[name].dtype.kind not in "biuf"
+
+    def levels(self, name: str) -> list[str]:
+        """The labels of a factor, in order."""
+        return list(as_factor(self.frame[name]).cat.categories)
 
     def run_of(self, rows: Array) -> Array:
         """The position of the run that each row lies in."""

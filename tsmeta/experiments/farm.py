@@ -212,7 +212,8 @@ def _gather(
     if failed:
         message = f"{len(failed)} of {len(plan)} runs failed and are left out. {'; '.join(failed[:3])}"
         warnings.warn(message + ("; ..." if len(failed) > 3 else "."), FailedRunWarning, stacklevel=3)
-    frame = pd.concat(tables, ignore_index=True)
+    categories = design.frame[design.static].select_dtypes("category").dtypes.to_dict()
+    frame = pd.concat(tables, ignore_index=True).astype(categories)
     if is_series:
         runs = Runs.from_frame(
             frame,

@@ -58,7 +58,7 @@ class Domain:
                 x = runs.frame[name].to_numpy()
                 ranges[name] = Range(float(x.min()), float(x.max()), float(x.mean()), bool((x == x.round()).all()))
             else:
-                levels[name] = tuple(runs.frame[name].astype(object).value_counts().index)
+                levels[name] = tuple(as_factor(runs.frame[name]).astype(object).value_counts().index)
         start, begun = float(runs.outputs()[runs.starts[:-1], 0].mean()), runs.beginnings()
         origin = common_origin(runs.take(begun) if 0 < len(begun) < len(runs) else runs)
         usual, longest, later = int(np.median(runs.lengths)), int(runs.lengths.max()), len(runs) - len(begun)
@@ -93,11 +93,10 @@ class Domain:
                 raise TsmetaError(f"the model needs the column {name!r}. {suggest(name, runs.frame.columns)}")
             column = runs.frame[name]
             if name in self.levels:
-                unseen = column[~column.isin(self.levels[name])]
-                if len(unseen):
+                if unseen := [level for level in as_factor(column).unique() if level not in self.levels[name]]:
                     raise TsmetaError(
-                        f"{name!r} is {unseen.iloc[0]!r}, which the training data never showed. "
-                        f"{suggest(unseen.iloc[0], self.levels[name])}"
+                        f"{name!r} is {unseen[0]!r}, which the training data never showed. "
+                        f"{suggest(unseen[0], self.levels[name])}"
                     )
             elif not pd.api.types.is_numeric_dtype(column) or not np.isfinite(column.to_numpy(float)).all():
                 raise TsmetaError(f"the model needs a number in every row of {name!r}. Correct that column.")
@@ -108,8 +107,8 @@ class Domain:
         frame, changed = runs.frame, {}
         for name in [name for name in (*self.roles.inputs, *self.roles.static) if name in frame]:
             is_category = isinstance(frame[name].dtype, pd.CategoricalDtype)
-            if name in self.levels and (name in self.numbered or not runs.is_factor(name)):
-                changed[name] = as_factor(frame[name])
+            if name in self.levels and not runs.is_factor(name):
+                changed[name] = frame[name].astype("category")
             elif name in self.ranges and is_category:
                 changed[name] = to_numbers(frame[name])[0]
         return Runs(frame.assign(**changed), runs.roles, runs.step, runs.notes, runs.starts) if changed else runs

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tsmeta.data.factors import look_alikes
 from tsmeta.data.runs import Runs
 from tsmeta.data.settings import unused_settings
 from tsmeta.dynamics.member import Member
@@ -34,6 +35,7 @@ def fit_notes(
         *_still_inputs(runs, columns_used(members, from_scenario=is_from_scenario), searched),
         *_short_runs(runs, 0 if is_from_scenario else fitted, 0 if is_from_scenario else searched),
         *_delays(members, requests),
+        *_spellings(runs),
         *map(Note, unused_settings(runs.frame, runs.roles)),
         *_bounds(members, runs),
     ]
@@ -88,6 +90,14 @@ def _delays(members: Sequence[Member], requests: Sequence[Request]) -> Iterator[
                     "input_lags, or allow it with max_lag.",
                     is_grave=True,
                 )
+
+
+def _spellings(runs: Runs) -> Iterator[Note]:
+    for name in filter(runs.is_factor, (*runs.inputs, *runs.static)):
+        if alike := look_alikes(runs.levels(name)):
+            yield Note(
+                f"{quoted(alike)} count as different levels of {name!r}. If they are one, spell them alike.", True
+            )
 
 
 def _bounds(members: Sequence[Member], runs: Runs) -> Iterator[Note]:

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from tsmeta.data.factors import as_factor
 from tsmeta.data.runs import Runs
 from tsmeta.support.arrays import Array, span_ages
 from tsmeta.support.errors import TsmetaError, suggest
@@ -49,7 +50,7 @@ def input_values(runs: Runs, variable: Variable, backcast: Backcast | None = Non
         known = suggest(variable.column, runs.frame.columns)
         raise TsmetaError(f"the model needs the column {variable.column!r}. {known}")
     column = runs.frame[variable.column]
-    series = (column if variable.level is None else column == variable.level).to_numpy(float)
+    series = (column if variable.level is None else as_factor(column) == variable.level).to_numpy(float)
     values = shifted(series, lag := variable.lag or 0)
     if lag and backcast is not None and (variable.column in backcast or variable.level is not None):
         (mean, rho), firsts, lengths = backcast.get(variable.column, (0.0, 1.0)), runs.starts[:-1], runs.lengths
@@ -77,7 +78,7 @@ def time_term(runs: Runs) -> Term:
 
 def levels_of(runs: Runs, name: str) -> tuple[str | None, ...]:
     """Those that get a column: of a factor, all but the first, which the constant stands for. Numbers have None."""
-    return tuple(sorted(runs.frame[name].unique())[1:]) if runs.is_factor(name) else (None,)
+    return tuple(runs.levels(name)[1:]) if runs.is_factor(name) else (None,)
 
 
 def static_terms(runs: Runs) -> list[Term]:

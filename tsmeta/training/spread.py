@@ -37,7 +37,7 @@ def candidate_drivers(runs: Runs) -> list[Driver]:
     """Every input, for the noise may well depend on one that the mean does not."""
     drivers = []
     for name in [*sorted(runs.static), *sorted(runs.inputs)]:
-        levels = sorted(runs.frame[name].unique()) if runs.is_factor(name) else [None]
+        levels: list[str | None] = [*runs.levels(name)] if runs.is_factor(name) else [None]
         pasts = [(0, 1), (1, 1), (0, RECENT)] if name in runs.inputs else [(0, 1)]
         drivers += [
             Driver("input", name, level, *past) for level in levels for past in pasts if len(levels) <= MOST_LEVELS
