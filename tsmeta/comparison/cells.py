@@ -7,9 +7,8 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numba.core.event import install_timer
@@ -18,6 +17,7 @@ from tsmeta.comparison.folds import Parts
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.member import combined_path, measured_in
 from tsmeta.models.base import Metamodel
+from tsmeta.models.free_runs import FreeRun
 from tsmeta.support.arrays import Array, span_rows
 from tsmeta.support.errors import (
     AssumptionWarning,
@@ -105,20 +105,9 @@ def run_cell(model: Metamodel, parts: Parts, scoring: Scoring) -> list[Cell]:
     """One for each target. A failure is recorded, not raised, so that the other cells finish."""
     try:
         with warnings.catch_warnings(), one_thread():
-            cautions, show = [], warnings.showwarning
-
-            def collect(message: Warning | str, category: type[Warning], *more: Any, **named: Any) -> None:
-                if category in (AssumptionWarning, HeldDivergence):
-                    cautions.append(str(message) if category is AssumptionWarning else HELD)
-                else:
-                    show(message, category, *more, **named)
-
-            warnings.showwarning = collect
-            warnings.simplefilter("ignore", DivergenceWarning)  # scoring reports it
-            warnings.simplefilter("ignore", ExtrapolationWarning)
-            for category in (AssumptionWarning, HeldDivergence):
-                warnings.simplefilter("always", category)
-            return [replace(cell, cautions=list(dict.fromkeys(cautions))) for cell in _run(model, parts, scoring)]
+            for category in (AssumptionWarning, DivergenceWarning, ExtrapolationWarning):
+                warnings.simplefilter("ignore", category)  # the tables report the first two
+            return _run(model, parts, scoring)
     except Exception as error:
         failure = str(error) if isinstance(error, TsmetaError) else f"{type(error).__name__}: {error}"
         return [Cell(failure=failure) for _ in parts.runs["train"].targets]
@@ -159,7 +148,9 @@ def _run(model: Metamodel, parts: Parts, scoring: Scoring) -> list[Cell]:
             spans = horizon_spans(free, scoring.warmup)
             arrays["horizon"] = combined_path(model.members_, free, spans, measured_in(free))
     cells = [Cell({key: each[:, output] for key, each in arrays.items()}, seconds=seconds) for output in range(count)]
+    cautions = [*model._cautions, *[HELD] * _is_held(model, parts, scoring, arrays)] if is_ours else []
     for output, cell in enumerate(cells if is_ours else ()):
+        cell.cautions = cautions
         sizes, name = model._parameters, train.targets[output]
         cell.summary, cell.parameters = (
             model.summary(),
@@ -169,6 +160,19 @@ def _run(model: Metamodel, parts: Parts, scoring: Scoring) -> list[Cell]:
         cell.is_least_squares = hasattr(model, "inference_") and model._of("inference_", output) is not None
         cell.target_lags = len(model._equation(output).structure.lags(name)) if model._has_step else 0
     return cells
+
+
+def _is_held(model: Metamodel, parts: Parts, scoring: Scoring, arrays: dict[str, Array]) -> bool:
+    """Whether only a bound kept a test run from diverging."""
+    for mode in [
+        mode for mode in ("free_run", "scenario") if len(arrays.get(f"test/{mode}", ())) and model._feeds_back
+    ]:
+        runs = parts.of("test", mode)
+        given, warmup = (runs.without_outputs(), None) if mode == "scenario" else (runs, scoring.warmup)
+        plan = FreeRun.plan(model.members_, model.domain_, given, warmup, None)
+        if isinstance(plan.divergence(model.members_, model.domain_, arrays[f"test/{mode}"][None]), HeldDivergence):
+            return True
+    return False
 
 
 def _predict(model: Metamodel, runs: Runs, mode: str, steps: int, warmup: int) -> object:

@@ -108,6 +108,7 @@ class Metamodel(BaseEstimator):
     members_: tuple[Member, ...]
     domain_: Domain
     notes_: tuple[str, ...]
+    _cautions: tuple[str, ...] = ()  # the notes that were also warnings
 
     def __init__(
         self,
@@ -163,8 +164,9 @@ class Metamodel(BaseEstimator):
                 self.training_runs_ = runs
         notes = fit_notes(self.members_, runs, requests, is_from_scenario=self._trained_on == "scenario")
         self.notes_ = tuple(note.text for note in notes)
-        for note in (note for note in notes if note.is_grave):
-            warnings.warn(note.text, AssumptionWarning, stacklevel=2)
+        self._cautions = tuple(note.text for note in notes if note.is_grave)
+        for text in self._cautions:
+            warnings.warn(text, AssumptionWarning, stacklevel=2)
         return self
 
     def predict(self, runs: Runs, *, warmup: int | None = None, steps: int = 1) -> pd.Series | pd.DataFrame:
