@@ -77,6 +77,7 @@ def test_the_scenario_is_the_unit(how):
     runs = replicated(8, 5, 20)
     found = compare(replicated(6, 2, 20, seed=1), SMALL, test=runs) if how == "given" else compare(runs, SMALL, **how)
     assert set(found.significance["units"]) == {8} and "8 test scenarios" in found.to_markdown()
+    assert ("do not test new inputs" in note(found)) == (how in ({"group": "run"}, {"split_replications": True}))
 
 
 def test_more_copies_of_the_test_runs_change_no_interval_or_test():
