@@ -164,9 +164,9 @@ def _run(model: Metamodel, parts: Parts, scoring: Scoring) -> list[Cell]:
 
 def _is_held(model: Metamodel, parts: Parts, scoring: Scoring, arrays: dict[str, Array]) -> bool:
     """Whether only a bound kept a test run from diverging."""
-    for mode in [
-        mode for mode in ("free_run", "scenario") if len(arrays.get(f"test/{mode}", ())) and model._feeds_back
-    ]:
+    if not (model._feeds_back and np.isfinite(model.members_[0].system.bounds).any()):
+        return False
+    for mode in [mode for mode in ("free_run", "scenario") if len(arrays.get(f"test/{mode}", ()))]:
         runs = parts.of("test", mode)
         given, warmup = (runs.without_outputs(), None) if mode == "scenario" else (runs, scoring.warmup)
         plan = FreeRun.plan(model.members_, model.domain_, given, warmup, None)

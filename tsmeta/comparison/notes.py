@@ -47,9 +47,8 @@ def _untested(division: Division, folds: Sequence[Fold], warmup: int) -> str:
     if not division.is_in_time:
         return ""
     tested = runs.after(np.vstack([_tested(fold) for fold in folds]), warmup)
-    if not (still := at_rest(runs, tested, [*runs.inputs, *runs.targets])) or (
-        runs.inputs and set(still) <= set(runs.targets)
-    ):
+    still = at_rest(runs, tested, [*runs.inputs, *runs.targets])
+    if not set(still) & set(runs.inputs or runs.targets):
         return ""
     return (
         f"Hardly any movement of {listed(still)} falls in the test rows, so the scores say little of the dynamics. "

@@ -94,18 +94,16 @@ class Runs:
             What the target cannot leave, with None for an open side. Models keep within them. Left out, a target
             that is never negative and comes near zero is kept non-negative; (None, None) turns that off.
         """
-        named, check = (
-            Roles.of(target, inputs, static, run, time, bounds),
-            partial(check_table, missing=missing, resample=resample),
-        )
+        named = Roles.of(target, inputs, static, run, time, bounds)
+        check = partial(check_table, missing=missing, resample=resample, partial_target=partial_target)
         frame, roles, notes = with_index_keys(require_frame(frame), named)
         roles = replace(roles, run=roles.run or None, time=roles.time or None)
         try:
-            checked = check(frame, roles, partial_target=partial_target)
+            checked = check(frame, roles)
         except UnevenSteps:
             if named.time is not None:
                 raise
-            checked = check(frame, roles, partial_target=partial_target, order_only=True)
+            checked = check(frame, roles, order_only=True)
             notes[0] = (
                 "The index puts the rows in order, but its steps are uneven, and lags take them as even. If that is "
                 'wrong, pass resample= or missing="split"; if it is right, sort the rows and pass time="".'

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from tsmeta.data.factors import as_factor
+from tsmeta.data.names import spare_name
 from tsmeta.data.runs import Runs
 from tsmeta.support.arrays import Array, span_ages
 from tsmeta.support.errors import TsmetaError, suggest
@@ -70,10 +71,7 @@ def elapsed(runs: Runs, origin: float | None) -> Array:
 
 def time_term(runs: Runs) -> Term:
     """The time as a column, called t unless an input or output is."""
-    name = "t"
-    while name in (*runs.targets, *runs.inputs, *runs.static):
-        name += "_"
-    return (Variable(name, form="time"),)
+    return (Variable(spare_name("t", (*runs.targets, *runs.inputs, *runs.static)), form="time"),)
 
 
 def levels_of(runs: Runs, name: str) -> tuple[str | None, ...]:
