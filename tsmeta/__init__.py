@@ -27,6 +27,8 @@ _PUBLIC = {
     "models.anfis.model": ["ANFIS"],
     "models.mlp.model": ["LaggedMLP"],
     "models.mlp.evolution": ["evolve"],
+    "models.state_space.model": ["StateSpace"],
+    "models.auto.model": ["Auto"],
     "models.adapter": ["Regressor"],
     "models.baselines": ["baseline"],
     "models.catalogue": ["load"],

@@ -75,8 +75,8 @@ def response(
     name, level = known[input]
     if name in roles.static and kind == "impulse":
         raise TsmetaError(f'the static input {input!r} holds for a whole run, so it has no impulse. Use kind="step".')
-    structures = getattr(model.members_[0].system, "structures", ())
-    settles = model._trained_on != "scenario" and not any(each.differenced or each.uses_time for each in structures)
+    system = model.members_[0].system
+    settles = model._trained_on != "scenario" and not (any(system.integrates) or system.is_timed)
     start = 0 if name in roles.static else model.warmup_ + SETTLING * settles
     length = start + steps if model._has_step else model.domain_.length
     resting = typical_run(model, length).assign(**{name: _rest(domain, name, size), **(fixed or {})})

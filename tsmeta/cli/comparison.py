@@ -38,8 +38,8 @@ def compare(
     model: Annotated[
         list[str] | None,
         Option(
-            help="Repeat for more: adl, anfis, mlp, each also with _free_run or _scenario; response_surface, splines, "
-            "rbf, kriging, curve_kriging."
+            help="Repeat for more: adl, anfis, mlp, each also with _free_run or _scenario; state_space, auto; "
+            "response_surface, splines, rbf, kriging, curve_kriging."
         ),
     ] = None,
     test: Annotated[str | None, Option(metavar="FILE", help="Separate test runs.")] = None,

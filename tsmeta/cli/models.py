@@ -37,7 +37,8 @@ def fit(
     target: Annotated[list[str], Option(help="The output to model; repeat for one model of several.")],
     inputs: Inputs,
     model: Annotated[
-        str, Option(help="adl, anfis or mlp, each also with _free_run or _scenario; or curve_kriging.")
+        str,
+        Option(help="adl, anfis or mlp, each also with _free_run or _scenario; state_space, auto or curve_kriging."),
     ] = "mlp",
     out: Annotated[Path, Option(help="The model file to write.")] = Path("model.json"),
     setting: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting of the model.")] = None,
@@ -51,7 +52,7 @@ def fit(
     Examples:
       tsmeta fit runs.csv --target price --input news --model mlp_free_run --out model.json
       tsmeta fit runs.csv --target price --input news --model adl --set output_lags=2
-      tsmeta fit runs.csv --target stock --target backlog --input demand --static staff --model mlp_scenario
+      tsmeta fit runs.csv --target stock --target backlog --input demand --static staff --model auto
     """
     from tsmeta.models.baselines import BASELINES
     from tsmeta.models.catalogue import make_model

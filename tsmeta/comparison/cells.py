@@ -158,7 +158,7 @@ def _run(model: Metamodel, parts: Parts, scoring: Scoring) -> list[Cell]:
         )
         cell.outline, cell.equations = model._outline(output), model._formulas(output)
         cell.is_least_squares = hasattr(model, "inference_") and model._of("inference_", output) is not None
-        cell.target_lags = len(model._equation(output).structure.lags(name)) if model._has_step else 0
+        cell.target_lags = len(model._equation(output).structure.lags(name)) if model._has_lags else 0
     return cells
 
 

@@ -12,6 +12,7 @@ from tsmeta.comparison.folds import Division, Fold, Parts
 from tsmeta.comparison.scoring import Repeat
 from tsmeta.comparison.study import Protocol, Study
 from tsmeta.comparison.units import Units
+from tsmeta.models.auto.model import Auto
 from tsmeta.models.base import Metamodel
 from tsmeta.structure.window import LONGEST
 from tsmeta.support.arrays import derive_seed
@@ -59,6 +60,8 @@ def seeded(template: Metamodel, protocol: Protocol, repeat: int, reach: int = 0)
         and model.max_lag is None
     ):
         model.set_params(max_lag=protocol.warmup)
+    if isinstance(model, Auto):
+        model.set_params(jobs=1, progress=False)  # the cells are what runs in parallel
     return model
 
 

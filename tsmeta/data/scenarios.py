@@ -14,7 +14,7 @@ from tsmeta.data.roles import Roles
 from tsmeta.data.runs import Runs
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_count, suggest
-from tsmeta.support.limits import check_limit
+from tsmeta.support.limits import check_limit, limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,8 @@ def read_scenarios(
     if isinstance(given, pd.Series):
         given = given.to_dict()
     if isinstance(given, Mapping):
+        if plain := _plain_numbers(given, roles, needed, steps):
+            return plain
         frame = _from_dict({str(name): value for name, value in given.items()}, roles, needed, steps)
     elif (table := as_frame(given)) is not None:
         frame = with_named_levels(table, roles)
@@ -58,6 +60,28 @@ def read_scenarios(
             "For a file, use read_runs."
         )
     return _checked(frame, roles, is_dated)
+
+
+def _plain_numbers(given: Mapping[Any, Any], roles: Roles, needed: Collection[str], steps: int | None) -> Scenarios | None:
+    """One scenario of finite numbers alone, as an optimiser asks for many times over. A table's checks would all pass."""
+    if roles.points or not set(needed) <= set(given) <= {*roles.inputs, *roles.static}:
+        return None
+    if not all(isinstance(value, int | float | np.number | np.ndarray) for value in given.values()):
+        return None
+    arrays = {name: np.asarray(value) for name, value in given.items()}
+    shapes = {each.shape for each in arrays.values() if each.ndim} | ({(steps,)} if steps else set())
+    is_sound = all(each.dtype.kind in "if" and np.isfinite(each).all() for each in arrays.values())
+    if len(shapes) != 1 or not is_sound or any(arrays[name].ndim for name in roles.static if name in given):
+        return None
+    (length, *further), present = shapes.pop(), roles.without([name for name in roles.columns if name not in given])
+    if further or not 0 < length <= limit("ROWS"):
+        return None
+    values = np.empty((len(arrays) + len(roles.targets), length))
+    for row, each in zip(values, [*arrays.values(), *[np.nan] * len(roles.targets)], strict=True):
+        row[:] = each
+    frame = pd.DataFrame(values.T, columns=[*arrays, *roles.targets], copy=False)
+    present = replace(present, run_parts=(), bounds=(), is_scenario=True)
+    return Scenarios.of(Runs(frame, present, starts=np.array([0, length])))
 
 
 def _require_inputs(given: Collection[str], roles: Roles, needed: Collection[str]) -> None:

@@ -89,6 +89,10 @@ class CurveEmulator:
         return 0
 
     @property
+    def least_warmup(self) -> int:
+        return 0
+
+    @property
     def reach(self) -> int:
         return 0
 
@@ -122,8 +126,15 @@ class CurveEmulator:
         names = [*(term[0].column for term in self.code.terms), *(basis.name for basis in self.code.series)]
         return list(dict.fromkeys(names))
 
+    def inputs_of(self, target: str) -> list[Variable]:
+        return []
+
+    def knows(self, runs: Runs) -> Array:
+        """For each run, whether it has a length that the curves serve."""
+        return runs.lengths == self.length if self.code.series else runs.lengths <= self.length
+
     def over(self, runs: Runs, spans: Array, measured: Measured, like: Any = None) -> Curves:
-        wrong = runs.lengths[(runs.lengths > self.length) | (bool(self.code.series) & (runs.lengths < self.length))]
+        wrong = runs.lengths[~self.knows(runs)]
         if len(wrong):
             raise TsmetaError(
                 f"curve_kriging knows only whole curves of {self.length:,} rows, and a scenario has {wrong[0]:,}. Give "

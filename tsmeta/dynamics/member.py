@@ -8,6 +8,7 @@ import numpy as np
 
 from tsmeta.data.bounds import Pair
 from tsmeta.data.runs import Runs
+from tsmeta.structure.variables import Variable
 from tsmeta.support.arrays import Array
 
 Measured = Mapping[str, Array] | None  # each output's values to start from; None starts from the scenario
@@ -21,8 +22,12 @@ class Dynamics(Protocol):
         """The rows that must come before a free run from measured values."""
 
     @property
+    def least_warmup(self) -> int:
+        """The fewest that it can make do with, at some loss."""
+
+    @property
     def reach(self) -> int:
-        """Of those, the last ones in which it reads the outputs."""
+        """Of the warm-up, the last rows in which the outputs must be known."""
 
     @property
     def in_logs(self) -> tuple[bool, ...]:
@@ -48,6 +53,9 @@ class Dynamics(Protocol):
 
     def columns(self, from_scenario: bool) -> list[str]:
         """The inputs that it uses."""
+
+    def inputs_of(self, target: str) -> list[Variable]:
+        """Those that the step of one output sees, with their lags."""
 
     def over(self, runs: Runs, spans: Array, measured: Measured, like: Any = None) -> Any:
         """An object whose `outputs(self)` are (rows in the spans, outputs). It may reuse the work of one `like` it."""

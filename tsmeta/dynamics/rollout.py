@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -72,8 +72,64 @@ class Design(NamedTuple):
         )
 
 
+class Packed:
+    """The rows that a model is run on, whatever its state is. This is all that training knows of a rollout."""
+
+    spans: Array
+
+    def __len__(self) -> int:
+        return splits.count_rows(self.spans)
+
+    def on(self, spans: Array, start: Any = None) -> Self:
+        """Other spans: from measured values, or with the system's `start` from the scenario."""
+        raise NotImplementedError
+
+    def cut(self, length: int) -> Self:
+        """The same rows in segments of at most this length, each from measured values."""
+        return self.on(splits.chop(self.spans, length))
+
+    @property
+    def rows_run(self) -> int:
+        """With those that are run only to find the state."""
+        return len(self)
+
+    @cached_property
+    def index(self) -> Array:
+        return span_rows(self.spans).astype(np.int64, copy=False)
+
+    @cached_property
+    def ages(self) -> Array:
+        return span_ages(self.spans).astype(np.int64, copy=False)
+
+    @property
+    def measured(self) -> Array:
+        """The simulator's own path."""
+        raise NotImplementedError
+
+    @property
+    def scale(self) -> Array:
+        """The deviation of each output's outcome."""
+        raise NotImplementedError
+
+    @property
+    def in_logs(self) -> Array:
+        raise NotImplementedError
+
+    def path(self, system: Any) -> Array:
+        """Each output at each row, or its logarithm."""
+        raise NotImplementedError
+
+    def from_state(self, path: Array) -> Array:
+        """In the outputs' own units."""
+        with np.errstate(over="ignore"):
+            return np.where(self.in_logs, np.exp(path), path) if self.in_logs.any() else path
+
+    def outputs(self, system: Any) -> Array:
+        return self.from_state(self.path(system))
+
+
 @dataclass(frozen=True, eq=False)
-class Rollout:
+class Rollout(Packed):
     """Where a system is run. It serves any parameters, as long as the columns are the same.
 
     With a `start`, each span begins at the first row of a run, and no measured value is read. It serves any start
@@ -92,39 +148,17 @@ class Rollout:
     def on(self, spans: Array, start: Start | None = None) -> Rollout:
         return replace(self, spans=spans, start=start)
 
-    def cut(self, length: int) -> Rollout:
-        """The same rows in segments of at most this length, each from measured values."""
-        return self.on(splits.chop(self.spans, length))
-
-    def __len__(self) -> int:
-        return splits.count_rows(self.spans)
-
-    @cached_property
-    def index(self) -> Array:
-        return span_rows(self.spans).astype(np.int64, copy=False)
-
-    @cached_property
-    def ages(self) -> Array:
-        return span_ages(self.spans).astype(np.int64, copy=False)
-
     @cached_property
     def measured(self) -> Array:
-        """The simulator's own path."""
         return self.design.state[self.index]
 
     @property
     def scale(self) -> Array:
-        """The deviation of each equation's outcome."""
         return self.design.outcomes[:, 1]
 
     @cached_property
     def in_logs(self) -> Array:
         return np.array([rows.structure.in_logs for rows in self.rows])
-
-    def from_state(self, path: Array) -> Array:
-        """In the outputs' own units."""
-        with np.errstate(over="ignore"):
-            return np.where(self.in_logs, np.exp(path), path) if self.in_logs.any() else path
 
     def path(self, system: LagSystem, noise: Array | None = None) -> Array:
         """The state at each row. `noise`, packed like the result, is added at each step and so fed back."""

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from tsmeta.data.bounds import UNBOUNDED, Pair
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits import count_rows
@@ -53,9 +55,9 @@ class Rows:
         measured: Mapping[str, Array] | None = None,
         backcast: Backcast | None = None,
     ) -> Rows:
-        matrix = structure.matrix(runs, measured, backcast)
-        matrix -= scaler.mean[:-1]
-        matrix /= scaler.scale[:-1]
+        matrix = np.empty((len(runs.frame), len(structure.terms)))
+        for index, column in enumerate(structure.column_values(runs, measured, backcast)):
+            np.divide(column - scaler.mean[index], scaler.scale[index], out=matrix[:, index])
         return cls(runs, structure, scaler, matrix, structure.state(runs, measured=measured), spans, hold)
 
     def on(self, spans: Array) -> Rows:

@@ -16,6 +16,7 @@ from tsmeta.dynamics.rollout import Rollout
 from tsmeta.dynamics.rows import Hold, Rows, Scaler
 from tsmeta.dynamics.start import Start
 from tsmeta.structure.terms import Structure
+from tsmeta.structure.variables import Variable
 from tsmeta.support.arrays import Array
 
 
@@ -56,6 +57,10 @@ class LagSystem:
         return max(structure.warmup for structure in self.structures)
 
     @property
+    def least_warmup(self) -> int:
+        return self.warmup
+
+    @property
     def reach(self) -> int:
         return max(structure.target_reach for structure in self.structures)
 
@@ -85,6 +90,9 @@ class LagSystem:
     def columns(self, from_scenario: bool) -> list[str]:
         stepped = [variable.column for structure in self.structures for variable in structure.variables()]
         return list(dict.fromkeys([*stepped, *(self.start.columns if from_scenario and self.start else ())]))
+
+    def inputs_of(self, target: str) -> list[Variable]:
+        return [variable for each in self.structures if each.target == target for variable in each.variables()]
 
     def over(self, runs: Runs, spans: Array, measured: Mapping[str, Array] | None, like: Any = None) -> Rollout:
         start = self.start if measured is None else None
@@ -117,6 +125,21 @@ class LagSystem:
         """The kernels' `meta` in turn; and where each kernel's `theta` and `meta` begin, and the last ones end."""
         sizes = [(0, 0), *((len(kernel.theta), len(kernel.meta)) for kernel in self.kernels)]
         return np.concatenate([kernel.meta for kernel in self.kernels]), np.cumsum(sizes, axis=0, dtype=np.int64)
+
+    def constant_of(self, output: int) -> int:
+        """Where an equation's constant lies in `theta`: it is the last parameter of its kernel."""
+        return int(self.packed[1][output + 1, 0]) - 1
+
+    @property
+    def row_costs(self) -> tuple[float, float]:
+        """Microseconds to step one output through one row, and to differentiate that."""
+        fed = max(len(structure.fed_variables()) for structure in self.structures)
+        return 0.3 + 0.02 * max(kernel.units for kernel in self.kernels), 1.5e-4 * len(self.theta) * (fed + 12)
+
+    @property
+    def scoring_cost(self) -> float:
+        """Microseconds for one value of a validation path."""
+        return 0.1 + 0.01 * max(kernel.units for kernel in self.kernels) + 8e-4 * len(self.kernels[0].theta)
 
     def moved(self, theta: Array) -> LagSystem:
         edges = self.packed[1][:, 0]

@@ -14,14 +14,14 @@ from tsmeta.models.equations import PRINTED_DIGITS, describe_start, linear_equat
 from tsmeta.models.inference import Inference, coefficients_of, infer
 from tsmeta.models.lagged import Details, Fitted, StructureLike
 from tsmeta.models.linear import Linear
-from tsmeta.models.linear_search import search_linear
+from tsmeta.models.linear_search import BUDGET, search_linear
 from tsmeta.models.stability import Stability
 from tsmeta.structure.candidates import ScenarioStructures
 from tsmeta.structure.identification import FOLLOWS, identify_request
 from tsmeta.structure.request import InputLags, Lags, Request, require_rows
 from tsmeta.structure.subsets import Subsets
 from tsmeta.structure.trace import Identification
-from tsmeta.support.errors import check_choice
+from tsmeta.support.errors import check_amount, check_choice
 from tsmeta.support.text import wrap
 from tsmeta.training.data import TrainingData
 from tsmeta.training.free_run import refine
@@ -36,6 +36,8 @@ class ADL(Metamodel):
     static_terms : {"select", "linear"}
         "select" chooses among static inputs, their squares and products; "linear" keeps every static
         input and adds nothing.
+    budget : float, optional
+        Work for the choices on whole curves, in nominal seconds of one core; by default up to 25.
 
     See `Metamodel` for the rest. Lags that are named are not pruned.
 
@@ -66,6 +68,7 @@ class ADL(Metamodel):
         input_lags: InputLags = None,
         max_lag: int | None = None,
         static_terms: str = "select",
+        budget: float | None = None,
         transform: str | None = None,
         horizon: int = 1,
         objective: str = "one_step",
@@ -83,15 +86,19 @@ class ADL(Metamodel):
             random_state=random_state,
         )
         self.static_terms = static_terms
+        self.budget = budget
 
     def _check_settings(self) -> None:
         super()._check_settings()
+        check_amount("budget", self.budget)
         check_choice("static_terms", self.static_terms, ["select", "linear"])
 
     def _fit(self, data: TrainingData, requests: Sequence[Request]) -> Fitted:
         if self._trained_on == "scenario":
             structures = ScenarioStructures(data.train, requests)
-            trial, schedule = search_linear(structures, data, products=self.static_terms == "select")
+            trial, schedule = search_linear(
+                structures, data, products=self.static_terms == "select", budget=self.budget or BUDGET
+            )
             details = {"inference_": None, "identification_": None, "dropped_": ()}
             return Fitted([Member(trial.system)], [details] * len(requests), HeldOut.of([trial], schedule.folds))
         fitted = super()._fit(data, requests)

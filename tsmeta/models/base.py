@@ -94,6 +94,7 @@ class Metamodel(BaseEstimator):
     _objectives: ClassVar[tuple[str, ...]] = ("one_step",)
     _structure_words: ClassVar[tuple[str, ...]] = ()
     _has_step: ClassVar[bool] = True
+    _has_lags: ClassVar[bool] = True  # an equation of lags for each output
 
     # A subclass's constructor need only take the settings that it wants to offer.
     output_lags: Lags = None
@@ -154,11 +155,10 @@ class Metamodel(BaseEstimator):
         self.domain_ = domain
         with one_thread():
             fitted = self._fit(data, requests)
-            has_start = runs.is_points or self._trained_on == "scenario"
-            self.members_ = tuple(fitted.members if has_start else with_start(data, fitted.members))
+            self.members_ = tuple(self._started(data, fitted.members))
             for name in fitted.details[0] if fitted.details else ():
                 setattr(self, name, self._each(lambda output, name=name: fitted.details[output][name]))  # type: ignore[misc]
-            if (collected := pools.collect(self, data, fitted.held_out)) is not None:
+            if (collected := fitted.pools or pools.collect(self, data, fitted.held_out)) is not None:
                 self._pools = collected
             else:
                 self.training_runs_ = runs
@@ -293,6 +293,8 @@ class Metamodel(BaseEstimator):
 
     @property
     def structure_(self) -> Any:
+        if not self._has_lags:
+            raise AttributeError(f"{type(self).__name__} has no lags, and so no structure_")
         return self._each(lambda output: self._equation(output).structure)
 
     @property
@@ -322,8 +324,11 @@ class Metamodel(BaseEstimator):
         return requests_for(self, runs, self._structure_words)
 
     def _fit(self, data: TrainingData, requests: Sequence[Request]) -> Fitted:
-        """A model that is trained on scenarios brings its own start."""
         return fit_each_output(self._fit_output, data, requests)
+
+    def _started(self, data: TrainingData, members: Sequence[Member]) -> Sequence[Member]:
+        """Able to start both from a scenario and from measured values."""
+        return members if data.train.is_points or self._trained_on == "scenario" else with_start(data, members)
 
     def _fit_output(self, data: TrainingData, request: Request) -> tuple[Sequence[Equation], Details]:
         rows = data.rows(flexible_structure(data.train, request))
@@ -348,11 +353,11 @@ class Metamodel(BaseEstimator):
         return []
 
     def _describe_start(self) -> list[str]:
-        return describe_start(self.members_[0].system, self.domain_.roles.targets)
+        return describe_start(self.members_[0].system, self.domain_.roles.targets) if self._has_lags else []
 
     @property
     def _horizon(self) -> int:
-        return self._equation(0).structure.horizon
+        return self._equation(0).structure.horizon if self._has_lags else 1
 
     # Shared helpers.
 

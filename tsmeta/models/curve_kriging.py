@@ -4,7 +4,6 @@ import contextlib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +38,7 @@ class CurveKriging(Metamodel):
     family = "curve_kriging"
     objective = "scenario"
     _objectives = ("scenario",)
-    _has_step = False
+    _has_step = _has_lags = False
 
     def __init__(
         self,
@@ -131,10 +130,6 @@ class CurveKriging(Metamodel):
         return OutputCurves(basis, scales, weights), basis.mean + left_out.T @ basis.curves
 
     @property
-    def structure_(self) -> Any:
-        raise AttributeError("curve_kriging has no lags, and so no structure_")
-
-    @property
     def _trained_on(self) -> str:
         return "scenario"
 
@@ -154,9 +149,6 @@ class CurveKriging(Metamodel):
         emulator = self.members_[0].system
         count = len(emulator.outputs[output].basis.curves)
         return f"{counted(count, 'principal component')}; {counted(emulator.code.width, 'coordinate')} of the scenario"
-
-    def _describe_start(self) -> list[str]:
-        return []
 
 
 def _basis(runs: Runs, name: str, most: int, share: float, level: str | None = None) -> Basis:

@@ -85,8 +85,9 @@ class FreeRun:
         if not has_outputs:
             domain.warn_late_start(runs)
             return cls(scenarios, runs.spans(), None)
-        spans = spans_after(runs, warmup, max(member.system.warmup for member in members))
-        reach = max(member.system.reach for member in members)
+        usual, least = (max(getattr(m.system, name) for m in members) for name in ("warmup", "least_warmup"))
+        spans = spans_after(runs, warmup, usual if warmup is None else least)
+        reach = min(max(member.system.reach for member in members), int(runs.ages(spans[0, :1])[0]))
         measured = {name: _starting_values(runs, name, spans, reach) for name in domain.roles.targets}
         domain.warn_beyond_bounds(measured, members[0].system.bounds, stacklevel=4)
         return cls(scenarios, spans, measured)
@@ -133,9 +134,9 @@ class FreeRun:
 
 
 def _starting_values(runs: Runs, name: str, spans: Array, reach: int) -> Array:
-    """An output with all blanked but the rows that a free run starts from."""
-    values, needed = np.full(len(runs.frame), np.nan), span_rows(np.column_stack([spans[:, 0] - reach, spans[:, 0]]))
-    values[needed] = runs.frame[name].to_numpy(float)[needed]
+    """An output with all blanked but its warm-up, of which the last `reach` rows must be there."""
+    values, needed = runs.frame[name].to_numpy(float, copy=True), span_rows(spans[:, :1] - [reach, 0])
+    values[span_rows(spans)] = np.nan
     if np.isnan(values[needed]).any():
         raise TsmetaError(
             f"a free run needs starting values: fill in {name!r} in the first {runs.ages(spans[0])[0]} row(s) of "

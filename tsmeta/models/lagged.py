@@ -7,6 +7,7 @@ from typing import Any
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.member import Member, as_voters
 from tsmeta.dynamics.system import Equation, LagSystem
+from tsmeta.models.pools import Pools
 from tsmeta.structure.request import Request
 from tsmeta.structure.terms import Structure
 from tsmeta.structure.transforms import joint_requests
@@ -21,11 +22,15 @@ Details = dict[str, Any]  # a family's own fitted attributes, for one output
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """What a fit found. `held_out` is its path, trained as it was, over rows that it had not seen."""
+    """What a fit found. `held_out` is its path, trained as it was, over rows that it had not seen.
+
+    Without `pools`, they are collected from that and from the training runs.
+    """
 
     members: Sequence[Member]
     details: Sequence[Details] = field(default_factory=list)
     held_out: HeldOut | None = None
+    pools: Pools | None = None
 
 
 def requests_for(model: Any, runs: Runs, words: Sequence[str]) -> list[Request]:

@@ -75,8 +75,7 @@ def _named(runs: Runs, positions: Array) -> str:
 
 def _delays(members: Sequence[Member], requests: Sequence[Request]) -> Iterator[Note]:
     for request in requests:
-        structures = [each for member in members for each in member.system.structures if each.target == request.target]
-        used = [variable for each in structures for variable in each.variables()]
+        used = [variable for member in members for variable in member.system.inputs_of(request.target)]
         for name in request.levels:
             lags = [term[0].lag or 0 for term in request.delays if term[0].column == name]
             reach = max((variable.lag or 0 for variable in used if variable.column == name), default=-1)

@@ -50,7 +50,10 @@ def collect(model: Any, data: TrainingData, held_out: HeldOut | None) -> Pools |
     scenario = whole.scenario_pool(data, size, from_scenario) if data.has_scenarios else None
     if held_out is not None and (from_scenario is None or scenario is None):
         return Pools(after.pool(after.along(data.runs, held_out)), scenario)
-    return Pools(after.warm_up_pool(data, size) if model.warmup_ or not from_scenario else None, scenario)
+    has_errors = size is not None or data.validation_spans is not None
+    return Pools(
+        after.warm_up_pool(data, size) if (model.warmup_ and has_errors) or not from_scenario else None, scenario
+    )
 
 
 def refit(model: Any, runs: Runs) -> Pools:

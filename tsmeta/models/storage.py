@@ -10,23 +10,17 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 import tsmeta
 from tsmeta.dynamics.kernel import Kernel
-from tsmeta.dynamics.member import Member
 from tsmeta.dynamics.noise import Noise
 from tsmeta.models.domain import Domain
 from tsmeta.models.pools import Pools
-from tsmeta.models.stored_systems import CONFIG, StoredSystem, stored_form
+from tsmeta.models.stored_systems import CONFIG, TopMember
 from tsmeta.structure.terms import Structure
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import PathLike, read_json, write_atomic
 
-FORMAT = 3  # format 2 lacks only fields that have defaults: bounds, notes, and the levels of series
-
-
-class _StoredMember(BaseModel):
-    model_config = CONFIG
-    weight: float
-    votes: bool
-    system: StoredSystem
+# Format 3 lacks hidden states and mixtures, and format 2 also fields that have defaults: bounds, notes, and the levels
+# of series.
+FORMAT = 4
 
 
 class _ModelFile(BaseModel):
@@ -37,7 +31,7 @@ class _ModelFile(BaseModel):
     family: str
     settings: dict[str, Any]
     domain: Domain
-    members: list[_StoredMember]
+    members: list[TopMember]
     details: list[dict[str, Any]]  # for each output
     noise: Pools
     notes: tuple[str, ...] = ()
@@ -91,7 +85,7 @@ def save(model: Any, path: PathLike) -> None:
         family=family,
         settings=plain_setting(model.get_params(deep=False)),
         domain=model.domain_,
-        members=[_StoredMember(weight=m.weight, votes=m.votes, system=stored_form(m.system)) for m in model.members_],
+        members=list(map(TopMember.of, model.members_)),
         details=[
             {
                 name: json.loads(_adapter(kind).dump_json((model._of(name, output),)))[0]
@@ -138,7 +132,7 @@ def restore(path: PathLike, families: Mapping[str, type], kernels: Mapping[str, 
         stored = _ModelFile.model_validate(_from_format_1(content) if content["format"] == 1 else content)
         settings = {key: _structure_setting(v) if key == "structure" else v for key, v in stored.settings.items()}
         model, targets = families[stored.family](**settings), stored.domain.roles.targets
-        members = tuple(Member(m.system.restored(targets, kernels), m.weight, m.votes) for m in stored.members)
+        members = tuple(member.restored(targets, kernels) for member in stored.members)
         pools = [pool for pool in (stored.noise.warm_up, stored.noise.scenario) if pool is not None]
         is_sound = all(pool.is_consistent(targets) for pool in pools) and len(stored.details) == len(targets)
         if not (members and pools and is_sound):

@@ -1,14 +1,18 @@
 """Each kind of dynamics as plain numbers and names, and back. Compiled code checks no index, so all is checked here."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from tsmeta.data.bounds import UNBOUNDED, Pair
+from tsmeta.dynamics.coding import Coding
 from tsmeta.dynamics.emulator import Basis, CurveEmulator, OutputCurves, ScenarioCode
+from tsmeta.dynamics.hidden import GAINS, HiddenSystem, Observer
 from tsmeta.dynamics.kernel import Kernel
+from tsmeta.dynamics.member import Member
+from tsmeta.dynamics.mixture import Mixture, Share
 from tsmeta.dynamics.rows import Hold, Scaler
 from tsmeta.dynamics.start import Start
 from tsmeta.dynamics.system import Equation, LagSystem
@@ -167,9 +171,85 @@ class _Emulator(_Stored):
         return emulator
 
 
-StoredSystem = _Lags | _Emulator
-_FORMS: dict[type, Any] = {LagSystem: _Lags, CurveEmulator: _Emulator}
+class _Observer(_Stored):
+    start: list[float]
+    gains: list[float]
 
 
-def stored_form(system: object) -> StoredSystem:
-    return _FORMS[type(system)].of(system)
+class _Hidden(_Stored):
+    coding: Coding
+    inner: list[float]
+    outer: list[float]
+    pace: list[float]
+    observers: list[_Observer]
+    window: int
+
+    @classmethod
+    def of(cls, system: HiddenSystem) -> "_Hidden":
+        def flat(source: object, *names: str) -> dict[str, Any]:
+            return {name: getattr(source, name).ravel().tolist() for name in names}
+
+        observers = [_Observer(**flat(observer, "start", "gains")) for observer in system.observers]
+        arrays = flat(system, "inner", "outer", "pace")
+        return cls(coding=system.coding, observers=observers, window=system.window, **arrays)
+
+    def restored(self, targets: Sequence[str], kernels: Kernels) -> HiddenSystem:
+        """The sizes of the state, the inputs and the outputs fix every shape, and an array of another is refused."""
+        coding, n, inputs = self.coding, len(self.pace), len(self.coding.variables) + 1
+        _require([each.name for each in coding.outcomes] == list(targets) and coding.is_consistent())
+        _require(self.observers and self.window >= min(1, n))
+        units = len(self.inner) // (n + inputs)
+        inner = np.reshape(self.inner, (units, n + inputs))
+        outer = np.reshape(self.outer, (n + len(targets), n + inputs + units))
+        observers = tuple(
+            Observer(np.reshape(each.start, (n, inputs)), np.reshape(each.gains, (GAINS, n, len(targets))))
+            for each in self.observers
+        )
+        return HiddenSystem(coding, inner, outer, np.array(self.pace), observers, self.window)
+
+
+class StoredMember(_Stored):
+    weight: float
+    votes: bool
+    system: _Lags | _Emulator | _Hidden
+
+    @classmethod
+    def of(cls, member: Member) -> Self:
+        return cls(weight=member.weight, votes=member.votes, system=_FORMS[type(member.system)].of(member.system))
+
+    def restored(self, targets: Sequence[str], kernels: Kernels) -> Member:
+        return Member(self.system.restored(targets, kernels), self.weight, self.votes)
+
+
+class _Share(_Stored):
+    members: list[StoredMember]
+    weights: tuple[float, ...]
+    stepped: tuple[float, ...]
+
+
+class _Mixture(_Stored):
+    shares: list[_Share]
+
+    @classmethod
+    def of(cls, mixture: Mixture) -> "_Mixture":
+        members = [list(map(StoredMember.of, share.members)) for share in mixture.shares]
+        pairs = zip(members, mixture.shares, strict=True)
+        return cls(shares=[_Share(members=own, weights=each.weights, stepped=each.stepped) for own, each in pairs])
+
+    def restored(self, targets: Sequence[str], kernels: Kernels) -> Mixture:
+        _require(self.shares)
+        for share in self.shares:
+            _require(share.members and len(share.weights) == len(share.stepped) == len(targets))
+            _require(all(0 <= weight <= 1 for weight in (*share.weights, *share.stepped)))
+        members = [tuple(member.restored(targets, kernels) for member in share.members) for share in self.shares]
+        pairs = zip(members, self.shares, strict=True)
+        return Mixture(tuple(Share(own, each.weights, each.stepped) for own, each in pairs))
+
+
+class TopMember(StoredMember):
+    """Only at the top may a member be a mixture, so that no file nests without end."""
+
+    system: _Lags | _Emulator | _Hidden | _Mixture  # type: ignore[assignment]
+
+
+_FORMS: dict[type, Any] = {LagSystem: _Lags, CurveEmulator: _Emulator, HiddenSystem: _Hidden, Mixture: _Mixture}

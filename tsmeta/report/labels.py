@@ -12,7 +12,7 @@ MODELS = {
     "adl_free_run": "ADL (free run)", "anfis_free_run": "ANFIS (free run)", "mlp_free_run": "MLP (free run)",
     "adl_scenario": "ADL (scenario)", "anfis_scenario": "ANFIS (scenario)", "mlp_scenario": "MLP (scenario)",
     "response_surface": "Response surface", "splines": "Splines", "rbf": "Radial basis", "kriging": "Kriging",
-    "curve_kriging": "Curve kriging",
+    "curve_kriging": "Curve kriging", "state_space": "State space", "auto": "Auto",
 }  # fmt: skip
 STUDIES = {
     "trading": "Trading market",

@@ -14,6 +14,8 @@ _FAMILIES = {
     "ANFIS": "an adaptive neuro-fuzzy inference system (ANFIS; Jang 1993)",
     "LaggedMLP": "a multilayer perceptron (MLP) on lagged values",
     "CurveKriging": "Gaussian processes on the principal components of whole curves",
+    "StateSpace": "a neural state-space model",
+    "Auto": "a blend of families with weights from cross-validation (stacking; Breiman 1996)",
 }
 _BASELINES = {
     "response_surface": "a quadratic response surface",

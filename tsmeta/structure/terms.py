@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -208,20 +208,20 @@ class Structure:
         self, runs: Runs, measured: Mapping[str, Array] | None = None, backcast: Backcast | None = None
     ) -> Array:
         """The design matrix, (rows, terms). The warm-up rows of each run are meaningless: use `runs.spans`."""
-        states = {name: self.state(runs, name, measured) for name in {v.column for v in self.fed_variables()}}
         matrix = np.empty((len(runs.frame), len(self.terms)))
-        for index, term in enumerate(self.terms):
-            output = self.output_in(term)
-            if output is None:
-                matrix[:, index] = self.inputs_of(term, runs, backcast)
+        for index, column in enumerate(self.column_values(runs, measured, backcast)):
+            matrix[:, index] = column
+        return matrix
+
+    def column_values(self, runs: Runs, measured: Mapping[str, Array] | None, backcast: Backcast | None) -> Iterator[Array]:
+        states = {name: self.state(runs, name, measured) for name in {v.column for v in self.fed_variables()}}
+        for term in self.terms:
+            if (output := self.output_in(term)) is None:
+                yield self.inputs_of(term, runs, backcast)
                 continue
             series = states[output.column]
-            matrix[:, index] = shifted(
-                series - shifted(series, 1) if self.is_change(output) else series, output.lag or 0
-            )
-            if len(term) > 1:
-                matrix[:, index] *= self.inputs_of(term, runs, backcast)
-        return matrix
+            fed = shifted(series - shifted(series, 1) if self.is_change(output) else series, output.lag or 0)
+            yield fed * self.inputs_of(term, runs, backcast) if len(term) > 1 else fed
 
     def inputs_of(self, term: Term, runs: Runs, backcast: Backcast | None = None) -> Array:
         """The product of a term's variables, less any output among them."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import overload
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ import pandas as pd
 from tsmeta.data import splits
 from tsmeta.data.bounds import Pair, acts_on_the_dynamics
 from tsmeta.data.runs import Runs
+from tsmeta.dynamics.hidden import HiddenSystem
+from tsmeta.dynamics.member import measured_in
+from tsmeta.dynamics.passes import Passes
 from tsmeta.dynamics.rollout import Rollout
 from tsmeta.dynamics.rows import Hold, Rows, Scaler
 from tsmeta.dynamics.system import LagSystem
@@ -39,6 +43,7 @@ class TrainingData:
         self.validation_spans = None if validation is None else validation.spans() + len(train.frame)
         self.validation_beginnings = None if validation is None else validation.beginnings() + len(train.frame)
         self._rows: dict[Structure, Rows] = {}
+        self._passes: Passes | None = None
 
     def for_output(self, name: str) -> TrainingData:
         """For fitting one equation. The other outputs stay in the table."""
@@ -62,7 +67,7 @@ class TrainingData:
         return {name: self.runs.bounds_of(name) for name in self.runs.targets}
 
     @cached_property
-    def _holds(self) -> dict[str, Hold]:
+    def holds(self) -> dict[str, Hold]:
         ages, outputs = span_ages(self.train_spans), dict(zip(self.train.targets, self.train.outputs().T, strict=True))
         return {name: Hold(pair, acts_on_the_dynamics(outputs[name], ages, pair)) for name, pair in self.bounds.items()}
 
@@ -149,9 +154,21 @@ class TrainingData:
             rows.append(known)
         return rows
 
-    def rollout(self, system: LagSystem) -> Rollout:
-        """Over the training rows that all its equations can use."""
-        return Rollout.of(self.rows_for(system), self.backcast).on(self.train.spans(system.warmup))
+    @overload
+    def rollout(self, system: LagSystem) -> Rollout: ...
+
+    @overload
+    def rollout(self, system: HiddenSystem) -> Passes: ...
+
+    def rollout(self, system: LagSystem | HiddenSystem) -> Rollout | Passes:
+        """Over the training rows that follow its warm-up."""
+        spans = self.train.spans(system.warmup)
+        if isinstance(system, LagSystem):
+            return Rollout.of(self.rows_for(system), self.backcast).on(spans)
+        if self._passes is None or self._passes.coding != system.coding:
+            coded = system.coding.inputs(self.runs), system.coding.states(measured_in(self.runs))
+            self._passes = Passes(self.runs, system.coding, *coded, spans)
+        return replace(self._passes, window=system.window).on(spans)
 
     def rows_of(self, structures: Sequence[Structure], spans: Array) -> list[Rows]:
         """Of several equations, on those of the spans that all can use."""
@@ -174,7 +191,7 @@ class TrainingData:
         scaler = Scaler(tuple(mean for mean, _ in moments), tuple(spread or 1.0 for _, spread in moments))
         matrix -= scaler.mean[:-1]
         matrix /= scaler.scale[:-1]
-        return Rows(self.runs, structure, scaler, matrix, state, spans, self._holds[structure.target])
+        return Rows(self.runs, structure, scaler, matrix, state, spans, self.holds[structure.target])
 
 
 def moments_of(values: Array) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """Minimising squared errors, given their Jacobian. Each method yields the model after every step it takes."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -15,6 +15,8 @@ EXACT = 1e-24  # a mean squared error that is only rounding
 FIRST_DAMPING = 1e-2  # times the loss, which keeps the first step to about ten units of the parameters
 LEAST_DAMPING = 1e-15  # times the largest curvature: below that, Cholesky's method fails
 MOST_REFUSALS = 14  # by then the damping has grown 10^31 times
+PROBE = 0.1  # the share of a step over which the errors' second derivative along it is taken
+MOST_BEND = 0.75  # of a step's length. One that would have to bend more is too long.
 MOST_CORRELATION = 0.98  # errors count as at least one independent value in a hundred
 LOST_CONJUGACY = 0.2  # Powell's bound on the overlap of successive gradients
 MOST_LINE_TRIALS = 25
@@ -42,6 +44,13 @@ class Problem(Protocol):
 
     def linearised(self, model: Any, values: Array, errors: Array, balance: Array) -> Iterator[tuple[Array, Array]]:
         """For each block of rows J' e, and rows whose J' J is the block's. J and e are weighted by `balance`."""
+
+
+@runtime_checkable
+class CheapGradient(Protocol):
+    """A problem in which J' e costs far less than J."""
+
+    def downhill(self, model: Any, values: Array, errors: Array, balance: Array) -> Array: ...
 
 
 def _loss(errors: Array, weights: Array, offset: Array) -> float:
@@ -93,9 +102,10 @@ def levenberg_marquardt(model: M, problem: Problem, penalty: Penalty, centre: Ar
         damping = max(damping or FIRST_DAMPING * loss, LEAST_DAMPING * diagonal.max())
         for _ in range(MOST_REFUSALS):
             np.fill_diagonal(hessian, diagonal + damping)
-            _, step, failed = lapack.dposv(hessian, downhill, lower=True)
-            if not failed:
-                trial = model.moved(model.theta + step)
+            factor, step, failed = lapack.dposv(hessian, downhill, lower=True)
+            bend = None if failed else _bend(model, problem, (values, errors, balance), factor, step)
+            if bend is not None:
+                trial = model.moved(model.theta + step + bend)
                 trial_values, trial_errors = problem.errors(trial)
                 with np.errstate(all="ignore"):
                     fall = loss - _loss(trial_errors * balance, weights, trial.theta - centre)
@@ -110,6 +120,18 @@ def levenberg_marquardt(model: M, problem: Problem, penalty: Penalty, centre: Ar
         stalls = stalls + 1 if fall < CONVERGED * loss else 0
         model, values, errors = trial, trial_values, trial_errors
         yield model
+
+
+def _bend(model: M, problem: Problem, here: tuple[Array, Array, Array], factor: Array, step: Array) -> Array | None:
+    """What keeps a step in a curved valley (geodesic acceleration; Transtrum and Sethna 2012), where that is cheap."""
+    if not isinstance(problem, CheapGradient):
+        return np.zeros_like(step)
+    values, errors, balance = here
+    with np.errstate(all="ignore"):
+        ahead, behind = (problem.errors(model.moved(model.theta + side * step))[1] for side in (PROBE, -PROBE))
+        downhill = problem.downhill(model, values, (ahead + behind - 2 * errors) / PROBE**2, balance)
+        bend = lapack.dpotrs(factor, downhill, lower=True)[0] / 2
+        return bend if np.linalg.norm(bend) <= MOST_BEND * np.linalg.norm(step) else None
 
 
 def conjugate_gradient(model: M, problem: Problem, penalty: Penalty, centre: Array | float = 0.0) -> Iterator[M]:

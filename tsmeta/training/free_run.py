@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tsmeta.data.splits import chop, count_rows, thin
-from tsmeta.dynamics.rollout import Rollout
+from tsmeta.dynamics.rollout import Packed
 from tsmeta.dynamics.system import LagSystem
 from tsmeta.support.arrays import Array
 from tsmeta.training.data import Fold, TrainingData
-from tsmeta.training.objective import RolloutError
+from tsmeta.training.objective import RolloutError, error_of
 from tsmeta.training.search import Begin, Schedule
-from tsmeta.training.trainer import Stage, Trainer, Trial
+from tsmeta.training.trainer import Stage, Trainable, Trainer, Trial
 from tsmeta.training.validation import SEGMENT, segment_lengths
 
 
@@ -45,13 +45,13 @@ RECALL_STEPS = 5  # on segments, before a finalist goes on with whole runs on ro
 REFINING_STEPS, REFINING_PATIENCE = 50, 10  # for a model that starts from its own one-step fit
 
 
-def free_run_problems(rollout: Rollout, system: LagSystem) -> list[RolloutError]:
+def free_run_problems(rollout: Packed, system: Trainable) -> list[RolloutError]:
     """From short segments, which cannot diverge far, to whole runs.
 
     A model that adds up changes starts with the changes of whole free runs.
     """
-    changes = [RolloutError(rollout, system.integrates)] if any(system.integrates) else []
-    return [*changes, *(RolloutError(rollout.cut(length)) for length in segment_lengths(rollout))]
+    changes = [error_of(rollout, system, system.integrates)] if any(system.integrates) else []
+    return [*changes, *(error_of(rollout.cut(length), system) for length in segment_lengths(rollout))]
 
 
 def refine(data: TrainingData, system: LagSystem, fold: Fold, decay: float = 0.0) -> LagSystem:
@@ -85,7 +85,8 @@ class LongRecord(Schedule):
         before, left = trainer.spent, max(trainer.budget - trainer.spent, LEAST_SHARE * trainer.budget)
 
         def affordable(share: float, fold: Fold, bounds: tuple[int, int]) -> int:
-            cost = trainer.step_cost(finalist.system, count_rows(fold[0]))
+            whole = error_of(self.data.rollout(finalist.system).on(fold[0]), finalist.system)
+            cost = trainer.step_cost(finalist.system, count_rows(fold[0]), whole.stride)
             return int(np.clip(share * (left - trainer.spent + before) / cost, *bounds))
 
         trial = None if is_restart else finalist
@@ -100,7 +101,7 @@ class LongRecord(Schedule):
 
     def _train(self, trial: Trial, fold: Fold, steps: Steps) -> Trial:
         trainer, rollout = self.trainer, self.data.rollout(trial.system).on(fold[0])
-        stages = [Stage(RolloutError(rollout.cut(1)), steps.one_step)]
+        stages = [Stage(error_of(rollout.cut(1), trial.system), steps.one_step)]
         for problem in free_run_problems(rollout, trial.system):
             most = steps.segments if problem.rollout.ages.max() < SEGMENT < rollout.ages.max() else steps.longer
             stages.append(Stage(problem, most, trainer.patience, STAGE_GAIN, may_settle=problem.is_by_changes))
@@ -138,11 +139,11 @@ class ShortRecord(Schedule):
         return self.trainer.to_end(finalist, replace(stages[finalist.stage], steps=stages[finalist.stage].steps // 2))
 
 
-def _short_stages(rollout: Rollout, system: LagSystem) -> list[Stage]:
-    changes = [Stage(RolloutError(rollout, system.integrates), SHORT_CHANGES)] if any(system.integrates) else []
-    segments = Stage(RolloutError(rollout.on(overlapping(rollout.spans, SEGMENT))), SHORT.segments, copies=2)
-    first, last = Stage(RolloutError(rollout.cut(1)), SHORT.one_step), Stage(RolloutError(rollout), SHORT.longer)
-    return [first, *changes, segments, last]
+def _short_stages(rollout: Packed, system: Trainable) -> list[Stage]:
+    changes = [Stage(error_of(rollout, system, system.integrates), SHORT_CHANGES)] if any(system.integrates) else []
+    segments = Stage(error_of(rollout.on(overlapping(rollout.spans, SEGMENT)), system), SHORT.segments, decay=2)
+    first = Stage(error_of(rollout.cut(1), system), SHORT.one_step)
+    return [first, *changes, segments, Stage(error_of(rollout, system), SHORT.longer)]
 
 
 def overlapping(spans: Array, length: int) -> Array:

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
-from tsmeta.dynamics.rollout import Rollout
-from tsmeta.dynamics.system import LagSystem
+from tsmeta.dynamics.hidden import HiddenSystem
+from tsmeta.dynamics.passes import Passes
+from tsmeta.dynamics.rollout import Packed
 from tsmeta.support.arrays import Array
 
+ROUGH_ROWS = 20  # per parameter, to sum the curvature over
+FEWEST_NODES = 16  # rows of a pass from which its curvature is summed
 RESOLUTION = 1e-3  # of an output's deviation. Smaller errors count as this, lest one exact output drown the others.
 
 
@@ -22,7 +26,7 @@ class RolloutError:
     comes from every so-manyth row: the gradient stays exact, and smooth curves lose nothing.
     """
 
-    rollout: Rollout
+    rollout: Any  # Packed, with the Jacobian in blocks
     changes: tuple[bool, ...] = ()
     unlogged: tuple[bool, ...] = ()
     stride: int = 1
@@ -42,7 +46,7 @@ class RolloutError:
     def _counted(self, path: Array) -> Array:
         return np.where(self.unlogged, np.exp(path - self._typical), path) if any(self.unlogged) else path
 
-    def errors(self, model: LagSystem) -> tuple[Array, Array]:
+    def errors(self, model: Any) -> tuple[Array, Array]:
         path = self.rollout.path(model)
         with np.errstate(all="ignore"):
             errors = (self._counted(self.rollout.measured) - self._counted(path)) / self.rollout.scale
@@ -58,9 +62,7 @@ class RolloutError:
         sizes = np.hypot(np.sqrt(np.mean(errors**2, axis=0)), np.maximum(least, 1e-12))
         return np.exp(np.log(sizes).mean()) / sizes
 
-    def linearised(
-        self, model: LagSystem, values: Array, errors: Array, balance: Array
-    ) -> Iterator[tuple[Array, Array]]:
+    def linearised(self, model: Any, values: Array, errors: Array, balance: Array) -> Iterator[tuple[Array, Array]]:
         is_weighted = len(balance) > 1 or any(self.unlogged) or self.stride > 1
         factors = np.where(self.unlogged or False, self._counted(values), 1.0) * balance if is_weighted else None
         for number, (part, block, earlier) in enumerate(self.rollout.jacobian_blocks(model, values)):
@@ -72,3 +74,58 @@ class RolloutError:
                 pulls, sample = pulls * factors[part] * balance, block[some] * factors[part][some, :, None]
                 sample *= np.sqrt(self.stride)
             yield pulls.ravel() @ block.reshape(-1, block.shape[2]), sample.reshape(-1, block.shape[2])
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenError(RolloutError):
+    """The same for a hidden state, whose exact gradient is cheap."""
+
+    rollout: Passes
+
+    def _factors(self, values: Array, balance: Array) -> Array:
+        """d weighted error / d path over `scale`. No parameter moves a value that is held at a bound."""
+        is_free = (values != self.rollout.coding.held_within[:, None]).all(axis=0)
+        return np.where(self.unlogged or False, self._counted(values), 1.0) * balance * is_free
+
+    def downhill(self, model: HiddenSystem, values: Array, errors: Array, balance: Array) -> Array:
+        """J' e."""
+        pulls = errors * balance * self._factors(values, balance)
+        pulls = pulls - np.roll(pulls * self._follows, -1, axis=0) if self.is_by_changes else pulls
+        return self.rollout.gradient(model, pulls)
+
+    def linearised(
+        self, model: HiddenSystem, values: Array, errors: Array, balance: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        yield self.downhill(model, values, errors, balance), np.zeros((1, len(model.theta)))
+        factors, chosen = (
+            self._factors(values, balance) * np.sqrt(self._weights)[:, None],
+            np.flatnonzero(self._weights),
+        )
+        for part, block in self.rollout.jacobian_rows(model, chosen, is_by_changes=self.is_by_changes):
+            block *= factors[part, :, None]
+            yield np.zeros(1), block.reshape(-1, block.shape[2])
+
+    @cached_property
+    def _weights(self) -> Array:
+        """For how many rows each stands in the curvature."""
+        return np.concatenate([_quadrature(stop - start, self.stride) for start, stop in self.rollout.spans.tolist()])
+
+
+def error_of(
+    rollout: Packed, system: Any, changes: tuple[bool, ...] = (), unlogged: tuple[bool, ...] = (), stride: int = 0
+) -> RolloutError:
+    """The problem that suits the rollout. With no `stride`, the curvature is good for rough paths too."""
+    if not isinstance(rollout, Passes):
+        return RolloutError(rollout, changes, unlogged, stride or 1)
+    ample = max(1, rollout.measured.size // (ROUGH_ROWS * max(1, len(system.theta))))
+    return HiddenError(rollout, changes, unlogged, stride or ample)
+
+
+@lru_cache(64)
+def _quadrature(length: int, stride: int) -> Array:
+    """A weight for about one row in `stride`. They crowd at the ends, as in Gauss's rule for smooth curves."""
+    nodes = max(FEWEST_NODES, length // stride)
+    if 2 * nodes > length:
+        return np.ones(length)
+    edges = np.round(length * (1 - np.cos(np.linspace(0, np.pi, nodes + 1))) / 2).astype(int)
+    return np.bincount(np.minimum((edges[:-1] + edges[1:]) // 2, length - 1), np.diff(edges), length)

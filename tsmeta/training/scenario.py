@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from tsmeta.data.splits import count_rows
-from tsmeta.dynamics.system import LagSystem
+from tsmeta.dynamics.hidden import HiddenSystem
+from tsmeta.dynamics.rollout import Packed
 from tsmeta.support.arrays import Array
 from tsmeta.training.data import Fold
-from tsmeta.training.objective import RolloutError
+from tsmeta.training.objective import RolloutError, error_of
 from tsmeta.training.search import Begin, Schedule
-from tsmeta.training.trainer import Stage, Trainer, Trial
+from tsmeta.training.trainer import Stage, Trainable, Trainer, Trial
 from tsmeta.training.untried import FEWEST_VOTERS, Untried
 
 # Random weights give whole curves that say nothing, so a few steps on single rows and on short segments come first.
 ONE_STEP_STEPS, SEGMENT, SEGMENT_STEPS = 8, 12, 10
+GUIDED_STEPS, FIRST_DECAY = 6, 0.03  # the decay grows with the errors, and would silence an untrained network
 SCREENING_STEPS, SCREENING_ROWS = 25, 20_000  # by then the order of the candidates has mostly settled
 FINAL_STEPS = 20, 150  # the fewest and the most; between them the budget decides
 OVERHEAD_STEPS = 30  # what the first stages, the scoring and the polish of a final training cost, in steps
@@ -25,16 +27,17 @@ EXACT = 1e-6  # of an output's deviation. Candidates with smaller errors tie, so
 ROWS_PER_PARAMETER, MOST_STRIDE = 6, 7
 
 
-def curve_error(trainer: Trainer, system: LagSystem, spans: Array) -> RolloutError:
+def curve_error(trainer: Trainer, system: Trainable, spans: Array) -> RolloutError:
     """Of whole runs from the scenario, in the outputs' own units; a random walk counts by its changes."""
-    rollout = trainer.data.rollout(system).on(spans, system.start)
+    everywhere: Packed = trainer.data.rollout(system)
+    rollout = everywhere.on(spans, system.start)
     walks = tuple(transform != "level" for transform in trainer.transforms)
     unlogged = tuple(in_logs and not walk for in_logs, walk in zip(system.in_logs, walks, strict=True))
     stride = int(np.clip(rollout.measured.size / (ROWS_PER_PARAMETER * len(system.theta)), 1, MOST_STRIDE))
-    return RolloutError(rollout, walks if any(walks) else (), unlogged, stride)
+    return error_of(rollout, system, walks if any(walks) else (), unlogged, stride)
 
 
-def curve_stages(trainer: Trainer, system: LagSystem, spans: Array, steps: int, *, is_cold: bool) -> list[Stage]:
+def curve_stages(trainer: Trainer, system: Trainable, spans: Array, steps: int, *, is_cold: bool) -> list[Stage]:
     """A model that is `cold` first learns single steps and short segments from measured values."""
     whole = curve_error(trainer, system, spans)
     stages = [Stage(whole, steps, trainer.patience, CURVE_GAIN, may_settle=whole.is_by_changes)]
@@ -42,6 +45,10 @@ def curve_stages(trainer: Trainer, system: LagSystem, spans: Array, steps: int, 
         stages.append(Stage(replace(whole, changes=()), steps, trainer.patience, CURVE_GAIN))
     if not is_cold:
         return stages
+    if isinstance(system, HiddenSystem):
+        # The state cannot be read off the rows, so its runs stay whole, and measured values keep them on course.
+        guided = [replace(whole, rollout=whole.rollout.corrected(period), unlogged=()) for period in (1, SEGMENT)]
+        return [*(Stage(problem, GUIDED_STEPS, decay=FIRST_DECAY) for problem in guided), *stages]
     measured = whole.rollout.on(trainer.data.runs.after(spans, system.warmup))
     single = Stage(RolloutError(measured.cut(1), stride=whole.stride), ONE_STEP_STEPS)
     return [single, Stage(replace(whole, rollout=measured.cut(SEGMENT)), SEGMENT_STEPS), *stages]

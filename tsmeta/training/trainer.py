@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from tsmeta.dynamics.rollout import Rollout
+from tsmeta.dynamics.hidden import HiddenSystem
+from tsmeta.dynamics.rollout import Packed
 from tsmeta.dynamics.system import LagSystem
 from tsmeta.support.arrays import Array
 from tsmeta.training.data import TrainingData
@@ -21,6 +22,8 @@ PATIENCE = 12  # steps of Levenberg-Marquardt without a gain
 # A step of conjugate gradient achieves far less.
 FIRST_ORDER_STEPS, FIRST_ORDER_PATIENCE = 10, 100
 
+Trainable = LagSystem | HiddenSystem
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -29,7 +32,7 @@ class Trial:
     `decay` weighs each parameter's squared distance from `centre`. `curve` has the held-out RMSE at each step.
     """
 
-    system: LagSystem
+    system: Any  # a LagSystem or a HiddenSystem
     decay: Array
     centre: Array | float = 0.0
     candidate: Any = None
@@ -49,15 +52,15 @@ class Trial:
 class Stage:
     """At most `steps` on one problem, and fewer if the score does not fall to `gain` times its best for a while.
 
-    `copies` says how often the problem holds each training row. A stage that `may_settle` ends the training if
-    it leaves only the noise of a random walk.
+    `decay` is a factor on the trial's, such as 2 where the problem holds each row twice. A stage that `may_settle`
+    ends the training if it leaves only the noise of a random walk.
     """
 
     problem: RolloutError
     steps: int
     patience: float = np.inf
     gain: float = 0.999
-    copies: int = 1
+    decay: float = 1.0
     may_settle: bool = False
 
 
@@ -85,15 +88,12 @@ class Trainer:
     def share_spent(self) -> float:
         return self.spent / self.budget
 
-    def score(self, rollout: Rollout) -> ValidationScore:
+    def score(self, rollout: Packed) -> ValidationScore:
         return ValidationScore(rollout, self.transforms)
 
-    def step_cost(self, system: LagSystem, rows: int, stride: int = 1) -> float:
+    def step_cost(self, system: Trainable, rows: int, stride: int = 1) -> float:
         """Of one step. The constants are microseconds, fitted to timings on one core."""
-        size, outputs = len(system.theta), len(system.equations)
-        fed = max(len(structure.fed_variables()) for structure in system.structures)
-        rolling = 0.3 + 0.02 * max(kernel.units for kernel in system.kernels)
-        differentiating = 1.5e-4 * size * (fed + 12)
+        size, outputs, (rolling, differentiating) = len(system.theta), len(system.bounds), system.row_costs
         summing = size * (5e-3 + 2.2e-5 * size) * self.is_second_order / stride
         solving = size**2 * (0.015 + 1e-5 * size) * self.is_second_order
         return 1e-6 * (350 + rows * outputs * (rolling + differentiating + summing) + solving)
@@ -102,9 +102,9 @@ class Trainer:
         """The user's bound on the steps of a stage, or the usual one."""
         return usual and (self.epochs or usual * (1 if self.is_second_order else FIRST_ORDER_STEPS))
 
-    def descend(self, trial: Trial, stage: Stage, penalty: Penalty | None = None) -> Iterator[LagSystem]:
-        cost = self.step_cost(trial.system, len(stage.problem.rollout), stage.problem.stride)
-        penalty = penalty or scaled_decay(trial.decay * stage.copies)
+    def descend(self, trial: Trial, stage: Stage, penalty: Penalty | None = None) -> Iterator[Trainable]:
+        cost = self.step_cost(trial.system, stage.problem.rollout.rows_run, stage.problem.stride)
+        penalty = penalty or scaled_decay(trial.decay * stage.decay)
         descent = ALGORITHMS[self.algorithm](trial.system, stage.problem, penalty, trial.centre)
         for system in islice(descent, self.steps(stage.steps)):
             self.spent += cost
@@ -122,7 +122,7 @@ class Trainer:
         trial: Trial,
         stages: Sequence[Stage],
         score: ValidationScore,
-        doubt: Callable[[LagSystem], float] = lambda system: 1.0,
+        doubt: Callable[[Trainable], float] = lambda system: 1.0,
     ) -> Trial:
         """The best step of all the stages. Its plain RMSE is never worse than that of the model it began with.
 
@@ -131,8 +131,7 @@ class Trainer:
         best = system = trial.system
         recent, bar = score(system)
         curve, reason, least = [bar], "", recent * doubt(system)
-        units, size = max(kernel.units for kernel in system.kernels), len(system.kernels[0].theta)
-        cost = 1e-6 * score.measured.size * (0.1 + 0.01 * units + 8e-4 * size)
+        cost = 1e-6 * score.measured.size * system.scoring_cost
         for stage in stages:
             waited, taken, handicap = 0, 0, score.handicap(stage.problem)
             for system in self.descend(replace(trial, system=system), stage):  # noqa: B020
@@ -157,17 +156,12 @@ class Trainer:
         return replace(trial, system=best, score=least, curve=tuple(curve), stop_reason=reason)
 
 
-def without_drift(system: LagSystem, rollout: Rollout) -> LagSystem:
-    """Each equation that adds up changes gets the constant with which its runs end on the data, on average.
-
-    The constant is the last parameter of a kernel.
-    """
+def without_drift(system: Trainable, rollout: Packed) -> Trainable:
+    """Each equation that adds up changes gets the constant with which its runs end on the data, on average."""
     ends, nudge = np.cumsum(rollout.spans[:, 1] - rollout.spans[:, 0]) - 1, 1e-4
 
-    def shifted(output: int, shift: float) -> LagSystem:
-        return system.moved(
-            system.theta + shift * (np.arange(len(system.theta)) == system.packed[1][output + 1, 0] - 1)
-        )
+    def shifted(output: int, shift: float) -> Trainable:
+        return system.moved(system.theta + shift * (np.arange(len(system.theta)) == system.constant_of(output)))
 
     def drift(output: int, shift: float) -> float:
         return float(np.sum((rollout.path(shifted(output, shift)) - rollout.measured)[ends, output]))

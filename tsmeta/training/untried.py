@@ -5,15 +5,15 @@ it. It takes no answer to see that: such a model leaves the range of the outputs
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits import count_rows
-from tsmeta.dynamics.system import LagSystem
 from tsmeta.support.arrays import derive_seed, span_rows
 from tsmeta.training.data import TrainingData
-from tsmeta.training.trainer import Trial
+from tsmeta.training.trainer import Trainable, Trial
 from tsmeta.training.validation import pooled_rmse
 
 NEW_SCENARIOS, MOST_ROWS = 200, 25_000  # enough to meet a corner in which one scenario in fifty goes astray
@@ -42,11 +42,11 @@ class Untried:
         self.runs = recombined(data.train, np.random.default_rng(derive_seed(data.seed, "recombined")))
         self.low, self.high = data.train.outputs().min(axis=0), data.train.outputs().max(axis=0)
 
-    def handicap(self, like: LagSystem) -> Callable[[LagSystem], float]:
+    def handicap(self, like: Trainable) -> Callable[[Trainable], float]:
         """The factor on the score of any system with these columns."""
-        rollout = like.over(self.runs, self.runs.spans(), None)
+        rollout: Any = like.over(self.runs, self.runs.spans(), None)
 
-        def factor(system: LagSystem) -> float:
+        def factor(system: Trainable) -> float:
             path = rollout.outputs(system)
             with np.errstate(all="ignore"):
                 widths = np.max(np.maximum(path - self.high, self.low - path) / (self.high - self.low))

@@ -1,11 +1,11 @@
 """Scoring rollouts on held-out rows."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from tsmeta.dynamics.rollout import Rollout
-from tsmeta.dynamics.system import LagSystem
+from tsmeta.dynamics.rollout import Packed
 from tsmeta.support.arrays import Array
 from tsmeta.training.objective import RESOLUTION, RolloutError
 
@@ -40,7 +40,7 @@ def pooled_rmse(measured: Array, path: Array) -> float:
         return pooled([rmse(errors) for errors in (measured - path).T], measured)
 
 
-def segment_lengths(rollout: Rollout) -> list[int]:
+def segment_lengths(rollout: Packed) -> list[int]:
     """Short, middling and whole, as far as the runs are long enough."""
     longest = int(np.max(rollout.spans[:, 1] - rollout.spans[:, 0]))
     between = min(LONGEST_MIDDLING, int(np.sqrt(SEGMENT * longest)))
@@ -55,13 +55,13 @@ class ValidationScore:
     gained over four steps; longer stretches count as far as they differ from a random walk by more than chance.
     """
 
-    def __init__(self, rollout: Rollout, transforms: Sequence[str]) -> None:
+    def __init__(self, rollout: Packed, transforms: Sequence[str]) -> None:
         """`transforms` are those that suit the outputs, which need not be those of the rollout."""
         self.rollout, self.transforms, self.measured = rollout, transforms, rollout.from_state(rollout.measured)
         is_long = rollout.ages.max() >= 2 * SHORT_GAP
         self.walks = [output for output, transform in enumerate(transforms) if transform != "level" and is_long]
 
-    def __call__(self, system: LagSystem) -> tuple[float, float]:
+    def __call__(self, system: Any) -> tuple[float, float]:
         return self.of_path(self.rollout.outputs(system))
 
     def of_path(self, path: Array, part: slice = slice(None)) -> tuple[float, float]:
@@ -98,7 +98,7 @@ class ValidationScore:
         is_relative = self.transforms[output] == "log_difference" and len(self.transforms) > 1
         return short * (self.measured[:, output].mean() if is_relative else 1), float(np.exp(np.mean(beyond)))
 
-    def is_only_noise(self, system: LagSystem) -> bool:
+    def is_only_noise(self, system: Any) -> bool:
         """Whether the errors grow like a random walk, so that longer stretches have nothing more to teach."""
         if not self.walks:
             return False

@@ -42,7 +42,7 @@ NEARLY_BEST = 1.005  # of layouts this close to the least error, the one with th
 VERY_FEW = 30  # rows
 REVISIONS = 3
 REFINING_DECAY = 1.0  # the pull toward the one-step fit, in training on free runs
-SCENARIO_BUDGET = 25.0  # nominal seconds, which only a large ensemble reaches
+SCENARIO_BUDGET = 50.0  # nominal seconds, which only a large ensemble reaches
 MOST_SUMMARISED = 16  # rules
 
 
@@ -73,6 +73,8 @@ class ANFIS(Metamodel):
         chosen by leave-one-out cross-validation, or for whole curves on validation scenarios.
     step_size : float
         The premises' first step, in standard deviations.
+    budget : float, optional
+        Work for the choices on whole curves, in nominal seconds of one core; by default up to 50.
 
     See `Metamodel` for the rest.
 
@@ -116,6 +118,7 @@ class ANFIS(Metamodel):
         output_lags: Lags = None,
         input_lags: InputLags = None,
         max_lag: int | None = None,
+        budget: float | None = None,
         transform: str | None = None,
         horizon: int = 1,
         objective: str = "one_step",
@@ -140,9 +143,11 @@ class ANFIS(Metamodel):
         self.epochs = epochs
         self.shrinkage = shrinkage
         self.step_size = step_size
+        self.budget = budget
 
     def _check_settings(self) -> None:
         super()._check_settings()
+        check_amount("budget", self.budget)
         check_choice("membership", self.membership, SHAPES)
         check_choice("placement", self.placement, ["even", "cmeans"])
         check_choice("partition", self.partition, ["auto", "grid", "cluster"])
@@ -171,8 +176,9 @@ class ANFIS(Metamodel):
         if self.structure == "given":
             requests = [replace(request, exact=request.dense(0), transform_reason=None) for request in requests]
         structures = ScenarioStructures(data.train, requests)
-        linear, _ = search_linear(structures, data, polish=False)
-        trainer = Trainer(data, structures.transforms, SCENARIO_BUDGET, epochs=self.epochs)
+        half = (self.budget or SCENARIO_BUDGET) / 2
+        linear, _ = search_linear(structures, data, polish=False, budget=half)
+        trainer = Trainer(data, structures.transforms, half, epochs=self.epochs)
         options = [self._layouts(data, rows) for rows in data.rows_for(linear.system)]
         space, schedule = (
             RuleBases(data, linear.system, options, self._settings(data)),

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tsmeta.dynamics.kernel import Kernel, with_ones
+from tsmeta.support.arithmetic import tanh
 from tsmeta.support.arrays import Array
 
 SPREAD = 0.5  # the first deviation of a unit's input: bent, and far from saturated
@@ -30,7 +31,8 @@ def _network_row(theta: Array, meta: Array, x: Array, work: Array, differentiate
             level[j] += weights[j] * column
     value = theta[size - 1]
     for j in range(hidden):
-        level[j] = 1.0 - 2.0 / (np.exp(2.0 * level[j]) + 1.0)
+        level[j] = tanh(level[j])
+    for j in range(hidden):
         value += theta[outputs + j] * level[j]
     for i in range(direct):
         value += theta[bypass + i] * x[i]

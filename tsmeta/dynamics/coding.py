@@ -1,0 +1,94 @@
+"""How the columns of a table become the standardised inputs and outcomes of a hidden state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tsmeta.data.runs import Runs
+from tsmeta.dynamics.rows import Hold, Scaler
+from tsmeta.structure.variables import Variable, elapsed, input_values
+from tsmeta.support.arrays import Array
+
+SCALES = ("level", "log", "difference", "log_difference")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the network gives of one output: its level or logarithm, or the change in that; standardised.
+
+    Changes are added up from the last measured value. From a scenario they start at `first` times the inputs.
+    """
+
+    name: str
+    scale: str
+    mean: float
+    deviation: float
+    hold: Hold = Hold()
+    first: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Coding:
+    """`backcast` guesses delayed inputs before a run, and `origin` is when the simulation began."""
+
+    variables: tuple[Variable, ...]
+    scaler: Scaler  # of the variables alone
+    outcomes: tuple[Outcome, ...]
+    backcast: dict[str, tuple[float, float]]
+    origin: float | None = None
+
+    @cached_property
+    def in_logs(self) -> Array:
+        return np.array([each.scale.startswith("log") for each in self.outcomes])
+
+    @cached_property
+    def is_summed(self) -> Array:
+        return np.array([each.scale.endswith("difference") for each in self.outcomes])
+
+    @cached_property
+    def moments(self) -> Array:
+        """The outcomes' means, and their deviations."""
+        return np.array([(each.mean, each.deviation) for each in self.outcomes]).T
+
+    @cached_property
+    def held_within(self) -> Array:
+        """The least and the greatest state of each output, as far as training knows of them."""
+        pairs = [each.hold.bounds if each.hold.is_fed_back else (-np.inf, np.inf) for each in self.outcomes]
+        return np.where(self.in_logs | self.is_summed, [[-np.inf], [np.inf]], np.transpose(pairs))
+
+    def is_consistent(self) -> bool:
+        count, lags = len(self.variables), [variable.lag or 0 for variable in self.variables]
+        return (
+            len(self.scaler.mean) == len(self.scaler.scale) == count
+            and min(lags, default=0) >= 0
+            and all(each.scale in SCALES and each.hold.bounds[0] < each.hold.bounds[1] for each in self.outcomes)
+            and [len(each.first) for each in self.outcomes] == list(self.is_summed * (count + 1))
+        )
+
+    def inputs(self, runs: Runs) -> Array:
+        """(rows, variables + 1), with a constant last."""
+        matrix = np.ones((len(self.variables) + 1, len(runs.frame)))
+        for row, variable, mean, scale in zip(
+            matrix, self.variables, self.scaler.mean, self.scaler.scale, strict=False
+        ):
+            np.subtract(values_of(runs, variable, self.backcast, self.origin), mean, out=row)
+            row /= scale
+        return np.ascontiguousarray(matrix.T)
+
+    def states(self, measured: Mapping[str, Array]) -> Array:
+        """(rows, outputs): levels or logarithms. A value that has no logarithm counts as not measured."""
+        values = np.column_stack([measured[each.name] for each in self.outcomes])
+        with np.errstate(all="ignore"):
+            return np.where(self.in_logs, np.log(np.where(values > 0, values, np.nan)), values)
+
+    def standardised(self, states: Array) -> Array:
+        """The outcomes. A change in the first row of a run is meaningless."""
+        return (states - np.where(self.is_summed, np.roll(states, 1, axis=0), 0) - self.moments[0]) / self.moments[1]
+
+
+def values_of(runs: Runs, variable: Variable, backcast: dict[str, tuple[float, float]], origin: float | None) -> Array:
+    return elapsed(runs, origin) if variable.form == "time" else input_values(runs, variable, backcast)

@@ -1,0 +1,276 @@
+"""Racing all families, and keeping or blending the winners."""
+
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.data.splits import count_rows
+from tsmeta.dynamics.member import Member
+from tsmeta.dynamics.mixture import Mixture, Share
+from tsmeta.models.auto.entrants import EMULATOR, ENTRANTS, NETWORKS, Entrant
+from tsmeta.models.auto.race import Race, folds_of, held_out_path
+from tsmeta.models.base import Metamodel
+from tsmeta.models.lagged import Fitted
+from tsmeta.structure.candidates import ScenarioStructures
+from tsmeta.structure.request import Request
+from tsmeta.support.arrays import Array, derive_seed
+from tsmeta.support.errors import TsmetaError, check_amount, check_choice
+from tsmeta.support.parallel import as_finished, count_workers, progress_bar, release_workers
+from tsmeta.support.text import counted, wrap
+from tsmeta.training.data import TrainingData
+from tsmeta.training.residuals import HeldOut
+from tsmeta.training.validation import rmse
+
+# The budget in nominal seconds on 1,000 values, and the values beyond which it grows no further: see the MLP's.
+BUDGETS = {"one_step": (20.0, 100_000), "free_run": (80.0, 50_000), "scenario": (50.0, 6_000)}
+BUDGET_POWER, FEWEST_BUDGETED = 0.3, 200
+RACING_SHARE, FINAL_SHARE = 0.13, 0.56  # of the budget: for one family on all the folds, and for all the winners
+FINAL_FITS = 2  # a lone network is fitted this often, whatever the number of workers
+LEADING = 0.5  # a model with this weight on every output lends the blend its residuals
+
+
+@dataclass(frozen=True)
+class Entry:
+    """How one family did on one output. `rmse` is on all the `folds` that it ran, and `first_rmse` on the first."""
+
+    family: str
+    folds: int
+    first_rmse: float
+    rmse: float
+    weight: float
+    outcome: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The race for one output: what it was judged on, each family's entry, and the RMSE of the blend."""
+
+    judged_on: str
+    entries: tuple[Entry, ...]
+    rmse: float
+
+
+class Auto(Metamodel):
+    """The best stand-in that tsmeta can find, with no settings.
+
+    The families race by cross-validation over scenarios; with under three runs, over blocks of time that each learn
+    from their own past. Each output gets weights from the held-out errors, and the winners are fitted on all the runs.
+
+    Parameters
+    ----------
+    families : list of str, optional
+        Those that race, of "adl", "anfis", "mlp", "state_space" and "curve_kriging"; by default all.
+    budget : float, optional
+        The work of all fits together, in nominal seconds of one core. It is counted, not timed, so results are
+        reproducible. By default it grows with the data, to a few minutes on two cores.
+    max_lag : int, optional
+        Bounds every family's lags, and so the warm-up.
+    jobs : int
+        Worker processes; -1 is one per core. The model is the same with any number.
+    progress : bool, optional
+        Show bars on standard error; by default where that is a terminal or a notebook.
+    random_state : int, optional
+        Left out, a fixed stream is used: the same data always gives the same model.
+
+    Attributes
+    ----------
+    race_ : DataFrame
+        A row per target and family: the folds that it ran, its held-out RMSE, its weight, and its outcome in words.
+    """
+
+    family = "auto"
+    objective = "scenario"
+    _objectives = ("scenario",)
+    _stored = {"_verdict": Verdict}
+    _has_lags = False
+
+    def __init__(
+        self,
+        *,
+        families: Sequence[str] | None = None,
+        budget: float | None = None,
+        max_lag: int | None = None,
+        jobs: int = -1,
+        progress: bool | None = None,
+        random_state: int | None = None,
+    ) -> None:
+        self.families = families
+        self.budget = budget
+        self.max_lag = max_lag
+        self.jobs = jobs
+        self.progress = progress
+        self.random_state = random_state
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_amount("budget", self.budget)
+        if self.progress not in (None, True, False):
+            raise TsmetaError(f"progress must be true or false, not {self.progress!r}.")
+        count_workers(self.jobs)
+        if self.families is not None and not (isinstance(self.families, list | tuple) and self.families):
+            raise TsmetaError(f'families must be a list, such as ["mlp", "state_space"], not {self.families!r}.')
+        for name in self.families or ():
+            check_choice("each of families", name, ENTRANTS)
+
+    def _fit(self, data: TrainingData, requests: Sequence[Request]) -> Fitted:
+        usual, most = BUDGETS[self._trained_on]
+        values = float(np.clip(data.train.outputs().size, FEWEST_BUDGETED, most))
+        budget = self.budget or usual * (values / 1_000) ** BUDGET_POWER
+        try:
+            race = self._race(data, requests, RACING_SHARE * budget)
+            weights, stepped = self._weights(race)
+            winners = self._winners(data, race, weights, stepped, FINAL_SHARE * budget)
+        finally:
+            release_workers(self.jobs)
+        shares = [
+            Share(model.members_, *(tuple((each[name] / len(models)).tolist()) for each in (weights, stepped)))
+            for name, models in winners.items()
+            for model in models
+        ]
+        folds = len(race.paths[race.running[0]])
+        with np.errstate(all="ignore"):
+            path = sum(np.where(weights[name], weights[name] * np.vstack(race.paths[name]), 0) for name in winners)
+        verdicts = [self._verdict_of(race, weights, winners, np.asarray(path), m) for m in range(len(requests))]
+        leader = next(iter(winners))
+        lends = weights[leader].min() >= LEADING and not data.train.is_points
+        pools = vars(winners[leader][0]).get("_pools") if lends else None
+        held_out = HeldOut(race.spans(folds), np.asarray(path))
+        return Fitted([Member(Mixture(tuple(shares)))], [{"_verdict": each} for each in verdicts], held_out, pools)
+
+    def _race(self, data: TrainingData, requests: Sequence[Request], budget: float) -> Race:
+        objective = self._trained_on
+        unsuited = {"free_run": EMULATOR, "one_step": "state_space"}.get(objective)
+        asked = [name for name in ENTRANTS if name in (self.families or ENTRANTS)]
+        names = [name for name in asked if name != unsuited] or asked
+        folds = folds_of(data, objective, max(request.warmup_bound() for request in requests))
+        walks = [] if data.train.is_points else list(ScenarioStructures(data.train, requests).walks)
+        race = Race(data, folds, walks, {name: [] for name in names})
+        for number, (kept, held) in enumerate(folds, 1):
+            names, train = race.running, data.train.take(kept)
+            if number > 1 and len(names) == 1:
+                break
+            tasks = [(self._entrant(name, budget / len(folds), number), train, data.runs, held) for name in names]
+            results = self._run(f"racing on fold {number} of {len(folds)}", held_out_path, tasks)
+            if all(isinstance(result, str) for result in results):
+                if number > 1:
+                    break
+                raise TsmetaError(f"no family could be fitted on a part of the runs: {results[0]}")
+            for name, result in zip(names, results, strict=True):
+                if isinstance(result, str):
+                    race.left[name] = f"not fitted: {result}"
+                else:
+                    race.paths[name].append(result)
+            race.drop_the_beaten(number)
+        return race
+
+    def _weights(self, race: Race) -> tuple[dict[str, Array], dict[str, Array]]:
+        """By family: its weight on each output, and that among the families with a step."""
+        names = race.running
+        weights = dict(zip(names, race.weights(names), strict=True))
+        stepping = [name for name in names if name != EMULATOR]
+        if not (stepping and np.any(weights.get(EMULATOR, 0))) or race.data.train.is_points:
+            return weights, weights
+        return weights, {EMULATOR: 0 * weights[EMULATOR]} | dict(zip(stepping, race.weights(stepping), strict=True))
+
+    def _winners(
+        self, data: TrainingData, race: Race, weights: dict[str, Array], stepped: dict[str, Array], budget: float
+    ) -> dict[str, list[Metamodel]]:
+        """Fitted on all the runs, the one with most weight first."""
+        names = [name for name in race.running if weights[name].any() or stepped[name].any()]
+        networks = [name for name in names if name in NETWORKS]
+        names = networks * (FINAL_FITS - 1) * (len(networks) == 1) + names
+        share = budget / max(FINAL_FITS, sum(name != EMULATOR for name in names))
+        validation = None if data.validation_spans is None else data.runs.take(data.validation_spans)
+        tasks = [(self._entrant(name, share, -place), data.train, validation) for place, name in enumerate(names)]
+        winners: dict[str, list[Metamodel]] = {name: [] for name in sorted(names, key=lambda n: -weights[n].sum())}
+        for name, model in zip(names, self._run("fitting the winners", Entrant.fitted, tasks), strict=True):
+            if isinstance(model, str):
+                raise TsmetaError(f"{name} did well on a part of the runs, but {model} Or leave it out of families.")
+            winners[name].append(model)
+        return winners
+
+    def _entrant(self, name: str, budget: float, number: int) -> Entrant:
+        objective = "scenario" if name == "state_space" and self._trained_on == "one_step" else self._trained_on
+        return Entrant(name, objective, budget, self.max_lag, derive_seed(self.random_state or 0, name, number))
+
+    def _run(self, label: str, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
+        show, results = self.progress, {}
+        with progress_bar(label, len(tasks), show=_is_watched() if show is None else show) as advance:
+            for place, result in as_finished(function, tasks, jobs=self.jobs):
+                results[place] = result
+                advance()
+        return [results[place] for place in range(len(tasks))]
+
+    def _verdict_of(
+        self, race: Race, weights: dict[str, Array], winners: dict[str, list[Metamodel]], path: Array, output: int
+    ) -> Verdict:
+        entries = []
+        for name, paths in race.paths.items():
+            first, whole = (race.scores(name, folds)[output] if paths else np.nan for folds in (1, len(paths)))
+            weight = float(weights[name][output]) if name in weights else 0.0
+            if weight:
+                outcome = winners[name][0]._outline(output) + "; the mean of two such fits" * (len(winners[name]) > 1)
+            elif name in winners and not weights[name].any():
+                outcome = "kept to go on from measured values, and for other lengths"
+            else:
+                outcome = race.left.get(name, "the blend did no better with it")
+            entries.append(Entry(name, len(paths), float(first), float(whole), weight, outcome))
+        entries.sort(key=lambda entry: (-entry.weight, -entry.folds, entry.rmse))
+        spans = race.spans(entries[0].folds)
+        judged_on = {
+            "scenario": f"whole curves of {counted(len(spans), 'held-out run')}",
+            "free_run": f"free runs over {counted(count_rows(spans), 'held-out row')}, each block from its own past",
+            "one_step": counted(len(spans), "held-out point"),
+        }[self._trained_on]
+        judged_on += ", by the error gained over short stretches" * (race.data.train.targets[output] in race.walks)
+        return Verdict(judged_on, tuple(entries), rmse(race.errors(path, entries[0].folds)[:, output]))
+
+    def _started(self, data: TrainingData, members: Sequence[Member]) -> Sequence[Member]:
+        return members
+
+    @property
+    def race_(self) -> pd.DataFrame:
+        targets = enumerate(self.domain_.roles.targets)
+        return pd.DataFrame([{"target": y, **vars(entry)} for m, y in targets for entry in self._entries(m)])
+
+    def _entries(self, output: int) -> tuple[Entry, ...]:
+        return self._of("_verdict", output).entries
+
+    def _title(self) -> str:
+        return "Automatic choice"
+
+    def _outline(self, output: int) -> str:
+        kept = [entry for entry in self._entries(output) if entry.weight]
+        if len(kept) == 1:
+            return f"{kept[0].family}: {kept[0].outcome}"
+        return " + ".join(f"{entry.weight:.2f} {entry.family}" for entry in kept)
+
+    def _describe(self, output: int) -> list[str]:
+        def figure(value: float) -> str:
+            return "-" if np.isnan(value) else f"{value:.4g}" if value < 1e15 else "diverged"
+
+        verdict = self._of("_verdict", output)
+        lines = [f"RMSE on {verdict.judged_on}:", f"  {'':<14}{'fold 1':>10}{'all folds':>11}{'weight':>8}"]
+        for entry in verdict.entries:
+            whole = entry.rmse if entry.folds == verdict.entries[0].folds else np.nan
+            row = f"  {entry.family:<14}{figure(entry.first_rmse):>10}{figure(whole):>11}{entry.weight:>8.2f}"
+            lines += [row, wrap(f"      {entry.outcome}", "      ")]
+        is_blend = verdict.entries[0].weight < 1
+        return lines + [f"  {'the blend':<24}{figure(verdict.rmse):>11}"] * is_blend
+
+    def _describe_start(self) -> list[str]:
+        return [
+            "",
+            wrap(
+                "These errors are of short fits on a part of the runs, and the choice was made by them. The winners "
+                "were then fitted on all the runs. For an error to publish, use new runs or `compare`."
+            ),
+        ]
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())

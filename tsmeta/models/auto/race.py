@@ -1,0 +1,127 @@
+"""Racing families over folds: all run on the first, and only those within reach of the best go on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tsmeta.data import splits
+from tsmeta.data.runs import Runs
+from tsmeta.dynamics.member import combined_path, measured_in
+from tsmeta.models.auto.entrants import EMULATOR, Entrant
+from tsmeta.support.arrays import Array, derive_seed, span_ages, span_rows
+from tsmeta.support.errors import TsmetaError
+from tsmeta.support.jit import one_thread
+from tsmeta.training.data import Fold, TrainingData
+from tsmeta.training.stacking import blend_weights
+from tsmeta.training.validation import SEGMENT, rmse
+
+ENOUGH_SCENARIOS, ENOUGH_POINTS, ENOUGH_ROWS = 30, 200, 4_000  # to judge by: no further fold is run
+BLOCKS = (1.0, 0.8, 0.65, 0.5)  # the edges of a record's folds, the latest first. Each learns from its own past.
+WITHIN_REACH = 2.0  # times the least RMSE of an output. Even with independent errors, such a model gains only a tenth.
+MOST_SURVIVORS = 3
+UNITS = 20  # blocks of time into which the held-out rows of a record are cut for resampling
+EXACT = 1e-6  # of an output's deviation: smaller errors tie
+
+
+def folds_of(data: TrainingData, objective: str, warmup: int) -> list[Fold]:
+    """The user's validation runs, if there are any, and then folds of the training runs until enough is held out."""
+    train, given = data.train, data.validation_spans
+    if objective == "free_run":
+        whole = train.grouped(None)
+        own = [
+            (whole.between(0, begin), whole.between(begin, end)) for end, begin in zip(BLOCKS, BLOCKS[1:], strict=False)
+        ]
+    else:
+        own = TrainingData(train, None, data.seed).scenario_folds()
+    enough = {"free_run": ENOUGH_ROWS, "scenario": ENOUGH_SCENARIOS, "one_step": ENOUGH_POINTS}[objective]
+    folds: list[Fold] = []
+    for kept, held in own if given is None else [(data.train_spans, given), *own]:
+        held = data.runs.after(held, warmup) if objective == "free_run" else held
+        folds += [(kept, held)] * bool(len(kept) and len(held))
+        if sum(len(spans) if objective == "scenario" else splits.count_rows(spans) for _, spans in folds) >= enough:
+            break
+    if not folds:
+        raise TsmetaError("too few rows to hold any out, and so to compare families by. Simulate more, or use ADL.")
+    return folds
+
+
+def held_out_path(entrant: Entrant, train: Runs, runs: Runs, held: Array) -> Array | str:
+    """Of a model that is fitted on `train`, over the `held` spans of `runs`; or why there is none."""
+    is_record = entrant.objective == "free_run"
+    runs, held = (runs, held) if is_record else (fresh := runs.take(held), fresh.spans())
+    # Validation runs only size the emulator's bands, which spares it a second fit.
+    model = entrant.fitted(train, runs if entrant.name == EMULATOR else None)
+    if isinstance(model, str):
+        return model
+    try:
+        with one_thread():
+            measured = None if entrant.objective == "scenario" else measured_in(runs)
+            return combined_path(model.members_, runs, held, measured)
+    except TsmetaError as error:
+        return str(error)
+
+
+@dataclass(eq=False)
+class Race:
+    """`paths` has each family's on the folds that it ran, and `left` why it went no further.
+
+    The errors of `walks`, the outputs that are random walks, count by what they gain over a short stretch. Their
+    levels would tell only whose drift was lucky.
+    """
+
+    data: TrainingData
+    folds: list[Fold]
+    walks: Sequence[str]
+    paths: dict[str, list[Array]]
+    left: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def running(self) -> list[str]:
+        return [name for name in self.paths if name not in self.left]
+
+    def spans(self, folds: int) -> Array:
+        return np.vstack([held for _, held in self.folds[:folds]])
+
+    def errors(self, path: Array, folds: int) -> Array:
+        """(rows, outputs) on the first folds, as they count."""
+        spans = self.spans(folds)
+        with np.errstate(all="ignore"):
+            errors = self.data.runs.outputs()[span_rows(spans)] - path
+            earlier = np.roll(errors, SEGMENT, axis=0) * (span_ages(spans) >= SEGMENT)[:, None]
+            return np.where(np.isin(self.data.train.targets, self.walks), errors - earlier, errors)
+
+    def scores(self, name: str, folds: int) -> Array:
+        """The RMSE of each output on the first folds."""
+        return np.array([rmse(errors) for errors in self.errors(np.vstack(self.paths[name][:folds]), folds).T])
+
+    def drop_the_beaten(self, folds: int) -> None:
+        """The best family with a step always stays, as it alone can go on from measured values."""
+        names = self.running
+        scores = np.array([self.scores(name, folds) for name in names])
+        scores = np.clip(scores, EXACT * self.data.train.outputs().std(axis=0), 1e300)
+        ratios = scores / scores.min(axis=0)
+        # On a tie the later, which is the plainer, comes first.
+        order = np.lexsort((-np.arange(len(names)), np.log(ratios).mean(axis=1), ratios.min(axis=1))).tolist()
+        kept = [place for place in order if ratios[place].min() <= WITHIN_REACH][:MOST_SURVIVORS]
+        if [names[place] for place in kept] == [EMULATOR] and not self.data.train.is_points:
+            kept += [place for place in order if names[place] != EMULATOR][:1]
+        for place in sorted(set(order) - set(kept)):
+            least = ratios[place].min()
+            behind = f"at least {least:.3g} times the best error" if least < 1e6 else "it diverged"
+            self.left[names[place]] = f"out after fold {folds}: {behind}" + ", and three did better" * (
+                least <= WITHIN_REACH
+            )
+
+    def weights(self, names: Sequence[str]) -> Array:
+        """(names, outputs), from all the folds that these families ran."""
+        folds = len(self.paths[names[0]])
+        errors = np.stack([self.errors(np.vstack(self.paths[name]), folds) for name in names], axis=2)
+        rng, units = np.random.default_rng(derive_seed(self.data.seed, "stacking")), self._units(folds)
+        return np.column_stack([blend_weights(errors[:, output], units, rng) for output in range(errors.shape[1])])
+
+    def _units(self, folds: int) -> Array:
+        spans, runs = self.spans(folds), self.data.runs
+        if runs.ages(spans[:, 0]).any():
+            return np.arange(splits.count_rows(spans)) * UNITS // splits.count_rows(spans)
+        return runs.scenarios()[runs.run_of(span_rows(spans))]

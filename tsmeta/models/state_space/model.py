@@ -1,0 +1,238 @@
+"""A small network whose state is hidden, as a simulator's stocks are."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tsmeta.dynamics.coding import SCALES
+from tsmeta.dynamics.hidden import HiddenSystem
+from tsmeta.dynamics.member import Member, as_voters
+from tsmeta.models.base import Metamodel
+from tsmeta.models.lagged import Fitted
+from tsmeta.models.state_space.candidates import Networks
+from tsmeta.models.state_space.codings import Codings
+from tsmeta.structure.request import Request
+from tsmeta.support.arrays import Array, span_rows
+from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check_count
+from tsmeta.support.text import counted, wrap
+from tsmeta.training.data import TrainingData
+from tsmeta.training.free_run import SHORT_RECORD, LongRecord, ShortRecord
+from tsmeta.training.observers import with_observers
+from tsmeta.training.residuals import HeldOut
+from tsmeta.training.scenario import WholeCurves
+from tsmeta.training.search import search
+from tsmeta.training.trainer import Trainer, Trial
+from tsmeta.training.validation import pooled_rmse
+
+# The budget in nominal seconds on 1,000 values, and the values beyond which it grows no further: see the MLP's.
+BUDGETS = {"free_run": (15.0, 25_000), "scenario": (12.0, 10_000)}
+BUDGET_POWER, FEWEST_BUDGETED = 0.48, 200
+FINALS = 10  # on whole curves, as far as the budget goes: two for each fold
+MOST_KINDS = 4  # of network in a summary
+SCALE_WORDS = dict(zip(SCALES, ("levels", "logarithms", "changes", "changes of logarithms"), strict=True))
+
+
+@dataclass(frozen=True)
+class Report:
+    """How many networks were trained, the leading one's weight decay, and an output's RMSE on held-out rows."""
+
+    trained: int
+    decay: float
+    validation_rmse: float
+
+
+class StateSpace(Metamodel):
+    """A hidden state that a small network moves, and from which it reads the outputs.
+
+    With z = (state, inputs, 1) and g = tanh(W z), the next state is x + pace (A z + B g), and the outputs are
+    C z + D g. The first state is linear in the scenario. Measured rows, where there are any, correct it.
+
+    Parameters
+    ----------
+    states : int, optional
+        The size of the state.
+    hidden : int, optional
+        Hidden units. 0 gives one linear model: a subspace fit, refined on its simulation error.
+    decay : float, optional
+        Weight decay, relative to the variance of the errors.
+    scale : {"level", "log", "difference", "log_difference"}, optional
+        What the network gives of every output. Left out, each output gets its own.
+    restarts : int, optional
+        The number of networks to train in full, from which the voters are chosen.
+    budget : float, optional
+        Work for the automatic choices, in nominal seconds of one core. It is counted, not timed, so results are
+        reproducible. By default 12 on 1,000 values of the outputs, rising to 36; on a record 15, rising to 70.
+    max_lag : int, optional
+        The rows of warm-up in which it learns to find the state, and the longest dead time. By default up to 20
+        rows, and dead times up to a third of a run.
+    objective : {"scenario", "free_run"}
+        The error that training minimises: of whole curves from the scenario alone, or of free runs after a measured
+        warm-up. With under three runs it is the latter.
+    random_state : int, optional
+        Left out, a fixed stream is used: the same data always gives the same model.
+
+    Settings that are left out are chosen on validation data.
+
+    Attributes
+    ----------
+    states_, hidden_ : int
+        Of the leading network.
+    poles_ : array of complex
+        Of a linear model, the slowest first: the eigenvalues of its step, and 1 for each output that adds up changes.
+    training_ : Report
+        Networks trained, the decay, and the RMSE on held-out rows.
+    """
+
+    family = "state_space"
+    _objectives = ("scenario", "free_run")
+    _stored = {"training_": Report}
+    _has_lags = False
+
+    def __init__(
+        self,
+        *,
+        states: int | None = None,
+        hidden: int | None = None,
+        decay: float | None = None,
+        scale: str | None = None,
+        restarts: int | None = None,
+        budget: float | None = None,
+        max_lag: int | None = None,
+        objective: str = "scenario",
+        random_state: int | None = None,
+    ) -> None:
+        self.states = states
+        self.hidden = hidden
+        self.decay = decay
+        self.scale = scale
+        self.restarts = restarts
+        self.budget = budget
+        self.max_lag = max_lag
+        self.objective = objective
+        self.random_state = random_state
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        for name, least in (("states", 1), ("hidden", 0), ("restarts", 1), ("max_lag", 1)):
+            check_count(name, getattr(self, name), least, optional=True)
+        check_amount("decay", self.decay, zero=True)
+        check_amount("budget", self.budget)
+        check_choice("scale", self.scale, [None, *SCALES])
+
+    def _fit(self, data: TrainingData, requests: Sequence[Request]) -> Fitted:
+        if data.train.is_points and (self.states or (self.scale or "").endswith("difference")):
+            raise TsmetaError("points have no time, and so no state and no changes. Leave out states and scale.")
+        from_scenario = self._trained_on == "scenario"
+        codings = Codings(data, requests, self.scale, from_scenario=from_scenario)
+        trainer = Trainer(data, codings.transforms, self.budget or usual_budget(data, self._trained_on))
+        fixed = {name: value for name in ("states", "hidden", "decay") if (value := getattr(self, name)) is not None}
+        space = Networks(trainer, codings, fixed, from_scenario=from_scenario)
+        if len(fixed) == 3:
+            space.ladders = []
+        warmup = max(request.warmup_bound() for request in requests)
+        trials, held_out = self._on_curves(space) if from_scenario else self._on_record(space, warmup)
+        measured = data.runs.outputs()[span_rows(held_out.spans)]
+        errors = [pooled_rmse(measured[:, [m]], held_out.path[:, [m]]) for m in range(len(requests))]
+        details = [{"training_": Report(trainer.trained, trials[0].candidate.decay, error)} for error in errors]
+        return Fitted(as_voters([trial.system for trial in trials]), details, held_out)
+
+    def _on_curves(self, space: Networks) -> tuple[list[Trial], HeldOut]:
+        is_linear = self.hidden == 0
+        schedule = WholeCurves(space.trainer, is_cold=True, finals=1 if is_linear else FINALS)
+        trials = search(space, schedule, self.restarts)
+        trials = trials[:1] if is_linear else schedule.untried.voters(trials)[0]
+        return trials, HeldOut.of(trials, schedule.folds)
+
+    def _on_record(self, space: Networks, warmup: int) -> tuple[list[Trial], HeldOut]:
+        if len(space.trainer.data.train.frame) <= SHORT_RECORD and space.ladders and self.hidden != 0:
+            short = ShortRecord(space.trainer, warmup)
+            trials = search(space, short, self.restarts)
+            return trials, HeldOut.of(trials, short.folds)
+        long = LongRecord(space.trainer, warmup)
+        if self.hidden == 0:
+            long.finals, long.votes = 1, False
+        trials = search(space, long, self.restarts)
+        paths = [replace(trial, held_out_path=long.score(trial).rollout.outputs(trial.system)) for trial in trials]
+        return trials, HeldOut.of(paths, long.folds)
+
+    def _started(self, data: TrainingData, members: Sequence[Member]) -> Sequence[Member]:
+        return [replace(member, system=with_observers(Trainer(data, ()), member.system)) for member in members]
+
+    @property
+    def _trained_on(self) -> str:
+        return "scenario" if self.domain_.roles.points else super()._trained_on
+
+    @property
+    def states_(self) -> int:
+        return self._leader.states
+
+    @property
+    def hidden_(self) -> int:
+        return self._leader.units
+
+    @property
+    def poles_(self) -> Array:
+        system = self._leader
+        if system.units:
+            raise AttributeError("only a linear model has poles_. Fit StateSpace(hidden=0).")
+        step = np.eye(system.states) + system.paced[: system.states, : system.states]
+        poles = np.append(np.linalg.eigvals(step), np.ones(sum(system.integrates))).astype(complex)
+        return poles[np.lexsort((-poles.imag, -np.abs(poles)))]
+
+    @property
+    def _leader(self) -> HiddenSystem:
+        return self.members_[0].system
+
+    def _title(self) -> str:
+        return "State-space model"
+
+    def _outline(self, output: int) -> str:
+        def extent(sizes: set[int], noun: str) -> str:
+            return counted(min(sizes), noun) if len(sizes) == 1 else f"{min(sizes)}\u2013{max(sizes)} {noun}s"
+
+        systems = [member.system for member in self.members_]
+        states, units = {each.states for each in systems}, {each.units for each in systems}
+        size = f"{extent(states, 'state')}, " + (extent(units, "hidden unit") if any(units) else "linear")
+        scale = SCALE_WORDS[self._leader.coding.outcomes[output].scale]
+        return f"{len(systems)} networks of " * (len(systems) > 1) + f"{size}; {scale}"
+
+    def _describe(self, output: int) -> list[str]:
+        scale, report = self._leader.coding.outcomes[output].scale, self._of("training_", output)
+        return [
+            f"Modelled in {SCALE_WORDS[scale]}; RMSE on the rows that steered training {report.validation_rmse:.4g}."
+        ]
+
+    def _describe_start(self) -> list[str]:
+        systems, report = [member.system for member in self.members_], self._of("training_", 0)
+        kinds = Counter((each.states, each.units, each.coding.variables) for each in systems)
+        lines = [""] * (len(self.domain_.roles.targets) > 1)
+        lines += [f"The mean of the middle third of {len(systems)} networks:"] * (len(systems) > 1)
+        for (states, units, variables), count in kinds.most_common(MOST_KINDS):
+            size = f"{counted(states, 'state')} and {counted(units, 'tanh unit')}"
+            driven = ", ".join(map(str, variables)) or "no input"
+            lines.append(wrap(f"{f'{count} x ' * (len(systems) > 1)}{size}, driven by {driven}", "    "))
+        lines += [f"and {len(kinds) - MOST_KINDS} other kind(s)."] * (len(kinds) > MOST_KINDS)
+        lines.append(
+            f"{self.n_parameters_:,} parameters; {report.trained} network(s) trained by Levenberg-Marquardt; weight "
+            f"decay {report.decay:g}."
+        )
+        return lines + (self._describe_poles() if self.states_ and not self.hidden_ else [])
+
+    def _describe_poles(self) -> list[str]:
+        lines = ["Poles:"]
+        for pole in self.poles_[self.poles_.imag >= 0]:
+            size, angle = abs(pole), np.angle(pole)
+            if size < 1:
+                fate = f"time constant {-1 / np.log(max(size, 1e-300)):.3g} steps"
+            else:
+                fate = "adds up" if size == 1 else "UNSTABLE"
+            written = f"{pole.real:.4f}" + f" +/- {pole.imag:.4f}i" * bool(pole.imag)
+            lines.append(f"  {written}: {fate}" + (f", period {2 * np.pi / angle:.3g} steps" if angle else ""))
+        return lines
+
+
+def usual_budget(data: TrainingData, objective: str) -> float:
+    usual, most = BUDGETS[objective]
+    return usual * float(np.clip(data.train.outputs().size, FEWEST_BUDGETED, most) / 1_000) ** BUDGET_POWER
