@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.linear_model import Ridge
 
 import tsmeta
-from tsmeta import ADL, ANFIS, LaggedMLP, Regressor, Runs, TsmetaError
+from tsmeta import ADL, ANFIS, Auto, LaggedMLP, Regressor, Runs, StateSpace, TsmetaError
 
 
 class LeastSquares(tsmeta.Metamodel):
@@ -20,7 +20,7 @@ class LeastSquares(tsmeta.Metamodel):
         return Ridge(1e-9).fit(X, y)
 
 
-FAMILIES = {
+LAGGED = {
     "adl": ADL(),
     "anfis": ANFIS(epochs=8),
     "mlp": LaggedMLP(hidden=3, budget=0.2),
@@ -33,6 +33,11 @@ FAMILIES = {
     "adapter": Regressor(Ridge(1e-6)),
     "own": LeastSquares(),
 }
+FAMILIES = LAGGED | {
+    "state_space": StateSpace(states=3, hidden=3, decay=1.0),
+    "state_space_free_run": StateSpace(states=3, hidden=3, decay=1.0, objective="free_run"),
+    "auto": Auto(families=["adl", "curve_kriging"], budget=0.5, jobs=1),
+}
 FRAME = system_frame(bent)
 FRESH = system(bent, seed=1, lengths=(60, 45, 70))
 
@@ -42,9 +47,20 @@ def family(request):
     return clone(FAMILIES[request.param]).set_params(max_lag=4)
 
 
+@pytest.fixture(params=LAGGED)
+def lagged(request):
+    """The families that take settings for lags."""
+    return clone(LAGGED[request.param]).set_params(max_lag=4)
+
+
 @pytest.fixture(scope="module")
 def fitted(family):
     return clone(family).fit(as_runs(FRAME))
+
+
+def told(family, **settings):
+    """A copy, with those of the settings that it has."""
+    return clone(family).set_params(**{name: settings[name] for name in settings.keys() & family.get_params()})
 
 
 def with_target(runs, rows, value):
@@ -75,7 +91,7 @@ def test_training_never_crosses_runs(family):
     starts = [100, -100] * 3
     frame = system_frame(lambda y, u, t, s: 0.5 * y[t - 1] + u[t], [80] * 6, 0, settings=starts, start=starts)
     static = "s" if family.objective == "scenario" else None  # whole curves must be told where they start
-    model = clone(family).set_params(output_lags=1, input_lags=0).fit(as_runs(frame, static=static))
+    model = told(family, output_lags=1, input_lags=0).fit(as_runs(frame, static=static))
     assert rmse(as_runs(frame), model.predict(as_runs(frame))) < 1e-3
 
 
@@ -118,9 +134,9 @@ def test_renamed_runs_get_the_same_predictions(fitted):
     np.testing.assert_allclose(fitted.simulate(renamed.select([2])), fitted.simulate(FRESH.select([0])))
 
 
-def test_no_output_lags(family):
+def test_no_output_lags(lagged):
     runs = system(lambda y, u, t, s: 2 * u[t] - u[t - 1] + s)
-    model = clone(family).set_params(output_lags=0).fit(runs)
+    model = clone(lagged).set_params(output_lags=0).fit(runs)
     assert not model.structure_.lags("y") and r2(runs, model.simulate(runs)) > 0.98
     np.testing.assert_allclose(model.simulate(runs), model.predict(runs))
 
@@ -135,8 +151,8 @@ def test_a_pure_input_delay(family):
     assert r2(fresh, clone(family).fit(runs).simulate(fresh)) > 0.99
 
 
-def test_a_direct_model_sees_nothing_newer_than_its_horizon(family):
-    model = clone(family).set_params(horizon=3).fit(as_runs(FRAME))
+def test_a_direct_model_sees_nothing_newer_than_its_horizon(lagged):
+    model = clone(lagged).set_params(horizon=3).fit(as_runs(FRAME))
     changed, early = with_target(FRESH, FRESH.frame["t"] >= 28, 77.0), FRESH.frame["t"] <= 30
     np.testing.assert_array_equal(model.predict(changed)[early], model.predict(FRESH)[early])
     assert r2(FRESH, model.predict(FRESH)) > 0.75
@@ -146,7 +162,7 @@ def test_a_direct_model_sees_nothing_newer_than_its_horizon(family):
 def test_transforms_come_back_in_the_targets_units(family, transform):
     frame = system_frame(lambda y, u, t, s: y[t - 1] + 0.02 * u[t], noise=1e-4)
     runs = as_runs(frame.assign(y=100 * (np.exp(frame["y"]) if transform == "log_difference" else frame["y"])))
-    assert r2(runs, clone(family).set_params(transform=transform).fit(runs).simulate(runs)) > 0.995
+    assert r2(runs, told(family, transform=transform, scale=transform).fit(runs).simulate(runs)) > 0.995
 
 
 def test_points_with_a_text_input(family):
@@ -161,9 +177,9 @@ def test_points_with_a_text_input(family):
         model.predict(Runs.from_points(frame.assign(rule="spt"), target="y", static=["a", "b", "rule"]))
 
 
-def test_any_family_takes_an_identified_structure(family):
+def test_any_family_of_lags_takes_an_identified_structure(lagged):
     structure = tsmeta.identify(as_runs(FRAME)).structure
-    assert clone(family).set_params(structure=structure).fit(as_runs(FRAME)).structure_ == structure
+    assert clone(lagged).set_params(structure=structure).fit(as_runs(FRAME)).structure_ == structure
 
 
 def test_predicting_leaves_the_model_and_the_runs_unchanged(fitted):
@@ -187,7 +203,7 @@ def test_misuse_gets_a_named_error(family, fitted):
     cases = {
         "not fitted": lambda: clone(family).predict(FRESH),
         "is constant": lambda: clone(family).fit(as_runs(FRAME.assign(y=1.0))),
-        "too few rows": lambda: clone(family).set_params(output_lags=200).fit(as_runs(FRAME)),
+        "too few rows": lambda: told(family, output_lags=200).fit(as_runs(FRAME[: None if family._has_lags else 2])),
         "must be Runs": lambda: fitted.predict(FRAME),
         "needs the column 'u'": lambda: fitted.predict(as_runs(FRAME.drop(columns="u"), inputs=None)),
         "looks back": lambda: fitted.simulate(FRESH, warmup=0),

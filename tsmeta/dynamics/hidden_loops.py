@@ -44,6 +44,12 @@ def compiled_pull_back() -> Any:
 def _combine(out: Array, weights: Array, rows: Array, count: int, width: int) -> None:
     """out = the first `count` rows, weighted. Four at a time, since the time goes into loading and storing `out`."""
     first, w = rows[0], weights[0]
+    if width == 1:  # one long record: the same sum, without the set-up of the loops
+        total = w * first[0]
+        for each in range(1, count):
+            total = multiply_add(weights[each], rows[each, 0], total)
+        out[0] = total
+        return
     for p in range(width):
         out[p] = w * first[p]
     at = 1

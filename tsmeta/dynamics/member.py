@@ -95,7 +95,7 @@ def combined_path(members: Sequence[Member], runs: Runs, spans: Array, measured:
             if member.votes:
                 ballots.append(path)
             else:
-                parts.append(member.weight * path)
+                parts.append(path if member.weight == 1 else member.weight * path)
         if ballots:
             parts.append(sum(member.weight for member in members if member.votes) * vote(ballots))
         return within(sum(parts[1:], parts[0]), members[0].system.bounds)

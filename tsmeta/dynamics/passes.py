@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,6 +32,19 @@ if TYPE_CHECKING:
 
 FILTERED = 200  # rows of a pass one step ahead: many short passes run side by side
 BURST = 3  # rows in a row that correct the state
+
+
+class Traced(NamedTuple):
+    """At each row of some passes: (z, g), the errors that correct it or NaN, the slopes of g, and see `_slopes`."""
+
+    trace: Array
+    innovations: Array
+    bends: Array
+    slopes: Array
+
+
+# A step of the descent needs the same trace several times. It goes when its system does.
+_LAST: WeakKeyDictionary[HiddenSystem, tuple[Passes, Traced]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,13 +121,13 @@ class Passes(Packed):
     def gradient(self, system: HiddenSystem, pulls: Array) -> Array:
         """J' pulls, where J is d path / d theta over `scale`. It costs a few rollouts, whatever the size of theta."""
         k, n, observer = system.inner.shape[1], system.states, system.observers[0]
-        trace, innovations = self._traced(system)
+        trace, innovations, bends, slopes = self._traced(system)
         pulls, through = pulls.copy(), np.zeros((len(trace), len(system.outer)))
         for output in np.flatnonzero(self.coding.is_summed):
             pulls[::-1, output] = _running_sums(pulls[::-1, output], np.roll(self._roles[::-1, output] != ADDED, 1))
         through[self._scored, n:] = np.where(self._roles == GIVEN, 0.0, pulls)
-        firsts, ages, bends = np.empty((len(self.spans), n)), self._pass_ages, 1 - trace[:, k:] ** 2
-        compiled_pull_back()(observer.gains, _slopes(system, bends), innovations, ages, through, firsts)
+        firsts, ages = np.empty((len(self.spans), n)), self._pass_ages
+        compiled_pull_back()(observer.gains, slopes, innovations, ages, through, firsts)
         inner = (through @ system.paced[:, k:] * bends).T @ trace[:, :k]
         outer = through.T @ trace * system.paces[:, None]
         gains, stages = np.zeros_like(observer.gains), np.minimum(ages, len(observer.gains) - 1)
@@ -130,7 +144,7 @@ class Passes(Packed):
         `is_by_changes` leaves the changes of an output as they are, and does not add them up.
         """
         (units, k), outputs, width = system.inner.shape, len(self.scale), len(system.theta)
-        trace, innovations = self._traced(system)
+        trace, innovations, _, slopes = self._traced(system)
         model = np.repeat(system.paced[:, k:], k, axis=1), system.paces, system.observers[0].gains
         roles = np.full((len(trace), outputs), ALONE)
         roles[self._scored] = np.where(is_by_changes & (self._roles != GIVEN), ALONE, self._roles)
@@ -144,14 +158,20 @@ class Passes(Packed):
             rows, block = slice(done, done := self._scored[some[-1]] + 1), np.empty((len(some), outputs, width))
             places = np.full(rows.stop - rows.start, -1)
             places[self._scored[some] - rows.start] = np.arange(len(some))
-            along = trace[rows], _slopes(system, 1 - trace[rows, k:] ** 2), innovations[rows], self._pass_ages[rows]
+            along = trace[rows], slopes[rows], innovations[rows], self._pass_ages[rows]
             compiled_carry()(*model, units, system.span.start, *along, places, roles[rows], *scratch, block)
             yield some, block
 
-    def _traced(self, system: HiddenSystem) -> tuple[Array, Array]:
-        """(z, g) at each row of the passes, and the errors that correct it, or NaN."""
-        outcomes, trace = self.advance(system, system.observers[0], traced=system.outer.shape[1])
-        return trace, self.known - outcomes if len(self.known) else np.full_like(outcomes, np.nan)
+    def _traced(self, system: HiddenSystem) -> Traced:
+        passes, traced = _LAST.get(system, (None, None))
+        if passes is not self or traced is None:
+            _LAST.clear()
+            outcomes, trace = self.advance(system, system.observers[0], traced=system.outer.shape[1])
+            innovations = self.known - outcomes if len(self.known) else np.full_like(outcomes, np.nan)
+            bends = 1 - trace[:, system.inner.shape[1] :] ** 2
+            traced = Traced(trace, innovations, bends, _slopes(system, bends))
+            _LAST[system] = self, traced
+        return traced
 
     @cached_property
     def _whole(self) -> Array:

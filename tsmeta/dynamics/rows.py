@@ -55,9 +55,9 @@ class Rows:
         measured: Mapping[str, Array] | None = None,
         backcast: Backcast | None = None,
     ) -> Rows:
-        matrix = np.empty((len(runs.frame), len(structure.terms)))
+        matrix, centred = np.empty((len(runs.frame), len(structure.terms))), np.empty(len(runs.frame))
         for index, column in enumerate(structure.column_values(runs, measured, backcast)):
-            np.divide(column - scaler.mean[index], scaler.scale[index], out=matrix[:, index])
+            np.divide(np.subtract(column, scaler.mean[index], out=centred), scaler.scale[index], out=matrix[:, index])
         return cls(runs, structure, scaler, matrix, structure.state(runs, measured=measured), spans, hold)
 
     def on(self, spans: Array) -> Rows:

@@ -406,7 +406,7 @@ class Metamodel(BaseEstimator):
 
     def _curves(self, plan: FreeRun, path: Array) -> pd.Series | pd.DataFrame:
         roles = self.domain_.roles
-        return plan.table(path, list(roles.targets))[roles.as_given]
+        return plan.table(path, list(roles.joint)) if roles.joint else plan.series(path, roles.target)
 
     def _warn_without_start(self, plan: FreeRun) -> None:
         if plan.measured is None and self.warmup_ and not self._has_start:

@@ -146,10 +146,11 @@ class Domain:
     def warn_outside(self, frame: pd.DataFrame, stacklevel: int = 3) -> None:
         """Name each input that leaves its training range."""
         for name, seen in self.ranges.items():
-            if name in self.roles.targets or name not in frame or not pd.api.types.is_numeric_dtype(frame[name]):
+            if name in self.roles.targets or name not in frame or (column := frame[name]).dtype.kind not in "biuf":
                 continue
             slack = MARGIN * (seen.high - seen.low) + 1e-12 * abs(seen.mean)
-            low, high = float(frame[name].min()), float(frame[name].max())
+            values = column.to_numpy(float, na_value=np.nan)
+            low, high = np.fmin.reduce(values), np.fmax.reduce(values)
             if low < seen.low - slack or high > seen.high + slack:
                 message = (
                     f"{name!r} reaches {low if low < seen.low - slack else high:.6g}, outside the range seen in "

@@ -128,9 +128,16 @@ class FreeRun:
 
     def table(self, values: Array, columns: Any = None) -> pd.DataFrame:
         """Packed values on the rows that the user gave, with NaN on those of the warm-up."""
-        table = np.full((len(self.given.index), values.shape[1]), np.nan)
+        return pd.DataFrame(self._placed(values), index=self.given.index, columns=columns, copy=False)
+
+    def series(self, values: Array, name: str) -> pd.Series:
+        """The same for one output."""
+        return pd.Series(self._placed(values[:, 0]), index=self.given.index, name=name, copy=False)
+
+    def _placed(self, values: Array) -> Array:
+        table = np.full((len(self.given.index), *values.shape[1:]), np.nan)
         table[self.given.order[span_rows(self.spans)]] = values
-        return pd.DataFrame(table, index=self.given.index, columns=columns, copy=False)
+        return table
 
 
 def _starting_values(runs: Runs, name: str, spans: Array, reach: int) -> Array:

@@ -18,7 +18,9 @@ def derive_seed(seed: int, *labels: object) -> int:
 def span_rows(spans: Array) -> Array:
     """The row numbers in `spans`, an (n, 2) array of [start, stop) pairs, one span after another."""
     lengths = spans[:, 1] - spans[:, 0]
-    return np.repeat(spans[:, 0] - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+    rows, shifts = np.arange(lengths.sum()), spans[:, 0] - (np.cumsum(lengths) - lengths)
+    rows += shifts[0] if len(shifts) and not np.ptp(shifts) else np.repeat(shifts, lengths)  # one, if they adjoin
+    return rows
 
 
 def span_ages(spans: Array) -> Array:

@@ -13,7 +13,7 @@ from tsmeta.training.objective import error_of
 from tsmeta.training.trainer import Stage, Trainer, Trial
 
 ROWS, FEWEST_PASSES = 10_000, 40  # that are run for one observer
-STEPS, DECAY = 12, 1.0
+STEPS, DECAY = 12, 0.03
 # Half of the free runs are as short as the warm-up, and the others this many times as long.
 LONGER = 6
 # One lead in so many is this many warm-ups long: an observer that slowly goes astray must pay for it.

@@ -22,6 +22,7 @@ FINAL_STEPS = 20, 150  # the fewest and the most; between them the budget decide
 OVERHEAD_STEPS = 30  # what the first stages, the scoring and the polish of a final training cost, in steps
 POLISHING_STEPS = 10  # on all scenarios: enough to take in the held-out ones, and too few to overfit
 CURVE_GAIN = 0.995  # whole curves creep down for ever, so less than half a percent is no gain
+LUCK = 0.85  # on noiseless curves, two random starts of one hidden-state network differ by about this factor
 EXACT = 1e-6  # of an output's deviation. Candidates with smaller errors tie, so that the plainest is kept.
 # The curvature is summed over a sample of rows: at least this many per parameter, and at least every so-manyth.
 ROWS_PER_PARAMETER, MOST_STRIDE = 6, 7
@@ -58,11 +59,12 @@ class WholeCurves(Schedule):
     """Candidates race on one fold of scenarios. Each final training is judged on another, and ends on all of them."""
 
     clear_gain = 0.97  # a fold of a few scenarios cannot tell smaller differences
+    final_steps, fewest_voters = FINAL_STEPS, FEWEST_VOTERS
 
     def __init__(self, trainer: Trainer, *, is_cold: bool, finals: int = 1, polish: bool = True) -> None:
         super().__init__(trainer)
         self.folds, self.is_cold, self.finals = self.data.scenario_folds(), is_cold, finals
-        self.fewest_finals, self.untried = min(FEWEST_VOTERS, finals), Untried(self.data)
+        self.fewest_finals, self.untried = min(self.fewest_voters, finals), Untried(self.data)
         self.polish = polish and self.data.validation_spans is None
 
     def screen(self, begin: Begin, fold: int) -> list[Trial]:
@@ -78,7 +80,7 @@ class WholeCurves(Schedule):
         problem = curve_error(trainer, trial.system, self.folds[fold][0])
         cost = trainer.step_cost(trial.system, len(problem.rollout), problem.stride)
         left = (trainer.budget - trainer.spent) / max(1, self.fewest_finals - number)
-        steps = int(np.clip(left / cost - OVERHEAD_STEPS, *FINAL_STEPS))
+        steps = int(np.clip(left / cost - OVERHEAD_STEPS, *self.final_steps))
         trial = self._train(replace(trial, fold=fold), self.folds[fold], steps, is_cold=self.is_cold and is_new)
         trial = replace(trial, held_out_path=self.score(trial).rollout.outputs(trial.system))
         if not self.polish:
@@ -92,3 +94,13 @@ class WholeCurves(Schedule):
         stages = curve_stages(self.trainer, trial.system, fold[0], steps, is_cold=is_cold)
         score = self.trainer.score(stages[-1].problem.rollout.on(fold[1], trial.system.start))
         return self.trainer.stop_early(trial, stages, score, self.untried.handicap(trial.system))
+
+
+class HiddenCurves(WholeCurves):
+    """A hidden state takes longer steps, and its fits differ more: it gains from more voters, each trained less."""
+
+    final_steps, fewest_voters = (15, 80), 5
+
+    def __init__(self, trainer: Trainer, finals: int, *, is_noisy: bool) -> None:
+        super().__init__(trainer, is_cold=True, finals=finals)
+        self.clear_gain = self.clear_gain if is_noisy else LUCK

@@ -54,7 +54,7 @@ class Untried:
 
         return factor
 
-    def voters(self, trials: Sequence[Trial]) -> tuple[list[Trial], list[Trial]]:
+    def voters(self, trials: Sequence[Trial], most: int = MOST_VOTERS) -> tuple[list[Trial], list[Trial]]:
         """The trials that get a vote, and the others; in both, the closest to the median of all comes first."""
         if len(trials) <= FEWEST_VOTERS:
             return list(trials), []
@@ -62,5 +62,5 @@ class Untried:
         median = np.sort(paths, axis=0)[(len(paths) - 1) // 2]
         distances = np.array([pooled_rmse(median, path) for path in paths])
         order = np.argsort(distances, kind="stable")
-        count = min(MOST_VOTERS, max(FEWEST_VOTERS, np.sum(distances <= ASTRAY * distances[order[FEWEST_VOTERS - 1]])))
+        count = min(most, max(FEWEST_VOTERS, np.sum(distances <= ASTRAY * distances[order[FEWEST_VOTERS - 1]])))
         return [trials[place] for place in order[:count]], [trials[place] for place in order[count:]]

@@ -107,11 +107,9 @@ class Race:
         if [names[place] for place in kept] == [EMULATOR] and not self.data.train.is_points:
             kept += [place for place in order if names[place] != EMULATOR][:1]
         for place in sorted(set(order) - set(kept)):
-            least = ratios[place].min()
+            least = float(ratios[place].min())
             behind = f"at least {least:.3g} times the best error" if least < 1e6 else "it diverged"
-            self.left[names[place]] = f"out after fold {folds}: {behind}" + ", and three did better" * (
-                least <= WITHIN_REACH
-            )
+            self.left[names[place]] = f"out after fold {folds}: {behind}" + ", and three did better" * bool(least <= WITHIN_REACH)
 
     def weights(self, names: Sequence[str]) -> Array:
         """(names, outputs), from all the folds that these families ran."""

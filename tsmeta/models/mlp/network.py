@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tsmeta.dynamics.kernel import Kernel, with_ones
-from tsmeta.support.arithmetic import tanh
+from tsmeta.support.arithmetic import multiply_add, tanh
 from tsmeta.support.arrays import Array
 
 SPREAD = 0.5  # the first deviation of a unit's input: bent, and far from saturated
@@ -23,19 +23,21 @@ def _network_row(theta: Array, meta: Array, x: Array, work: Array, differentiate
     bypass = outputs + hidden
     size = bypass + direct + 1
     level = work[outputs:bypass]
+    first, onward, plane = theta[biases:], theta[outputs:], theta[bypass:]
     for j in range(hidden):
-        level[j] = theta[biases + j]
-    for i in range(k):
-        weights, column = theta[i * hidden :], x[i]
+        level[j] = first[j]
+    for i in range(0, k - 1, 2):  # two columns a pass, since the time goes into setting up the loop
+        weights, others, column, other = theta[i * hidden :], theta[(i + 1) * hidden :], x[i], x[i + 1]
         for j in range(hidden):
-            level[j] += weights[j] * column
+            level[j] = multiply_add(others[j], other, multiply_add(weights[j], column, level[j]))
+    weights, column = theta[max(0, k - 1) * hidden :], x[k - 1] if k % 2 else 0.0
+    for j in range(hidden):
+        level[j] = tanh(multiply_add(weights[j], column, level[j]))
     value = theta[size - 1]
-    for j in range(hidden):
-        level[j] = tanh(level[j])
-    for j in range(hidden):
-        value += theta[outputs + j] * level[j]
     for i in range(direct):
-        value += theta[bypass + i] * x[i]
+        value += plane[i] * x[i]
+    for j in range(hidden):
+        value += onward[j] * level[j]
     if differentiate:
         slope = work[biases:outputs]
         for j in range(hidden):

@@ -53,7 +53,7 @@ class Networks(SearchSpace):
         first = Candidate(4, 8, 1.0, scales[0])
         forms = [Ladder("scales", scales[1:]), Ladder("is_delayed", [True] * bool(codings.dead_times))]
         if not codings.window:
-            return replace(first, states=0, hidden=4), [Ladder("hidden", (2, 8, 16)), Ladder("decay", (0.1, 10.0))]
+            return replace(first, hidden=4), [Ladder("hidden", (2, 8, 16)), Ladder("decay", (0.1, 10.0))]
         if self.fixed.get("hidden") == 0:
             return replace(first, states=1), [*forms, Ladder("states", (2, 3, 4, 5, 6, 8, 10, 12, 16), 0.7, 4)]
         if not self.from_scenario:
@@ -70,10 +70,10 @@ class Networks(SearchSpace):
         else:
             first, sizes = replace(first, states=4, hidden=16), [(6, 8), (24,), (0.1, 10.0)]
         return first, [
-            Ladder("from_subspace", (False,)),
             *forms,
+            Ladder("from_subspace", (False,), 0.3),
             Ladder("is_timed", [True] * codings.can_be_timed, 0.3),
-            *(Ladder(name, values, 0.35, 1) for name, values in zip(("states", "hidden", "decay"), sizes, strict=True)),
+            *(Ladder(name, values, 0.3, 1) for name, values in zip(("states", "hidden", "decay"), sizes, strict=True)),
         ]
 
     def size(self, candidate: Candidate) -> int:

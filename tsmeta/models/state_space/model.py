@@ -21,7 +21,7 @@ from tsmeta.training.data import TrainingData
 from tsmeta.training.free_run import SHORT_RECORD, LongRecord, ShortRecord
 from tsmeta.training.observers import with_observers
 from tsmeta.training.residuals import HeldOut
-from tsmeta.training.scenario import WholeCurves
+from tsmeta.training.scenario import HiddenCurves
 from tsmeta.training.search import search
 from tsmeta.training.trainer import Trainer, Trial
 from tsmeta.training.validation import pooled_rmse
@@ -52,7 +52,7 @@ class StateSpace(Metamodel):
     Parameters
     ----------
     states : int, optional
-        The size of the state.
+        The size of the state. Points have none.
     hidden : int, optional
         Hidden units. 0 gives one linear model: a subspace fit, refined on its simulation error.
     decay : float, optional
@@ -122,12 +122,13 @@ class StateSpace(Metamodel):
         check_choice("scale", self.scale, [None, *SCALES])
 
     def _fit(self, data: TrainingData, requests: Sequence[Request]) -> Fitted:
-        if data.train.is_points and (self.states or (self.scale or "").endswith("difference")):
-            raise TsmetaError("points have no time, and so no state and no changes. Leave out states and scale.")
+        if data.train.is_points and (self.scale or "").endswith("difference"):
+            raise TsmetaError("points have no time, and so no changes. Leave out scale.")
         from_scenario = self._trained_on == "scenario"
         codings = Codings(data, requests, self.scale, from_scenario=from_scenario)
         trainer = Trainer(data, codings.transforms, self.budget or usual_budget(data, self._trained_on))
         fixed = {name: value for name in ("states", "hidden", "decay") if (value := getattr(self, name)) is not None}
+        fixed |= {"states": 0} if data.train.is_points else {}
         space = Networks(trainer, codings, fixed, from_scenario=from_scenario)
         if len(fixed) == 3:
             space.ladders = []
@@ -140,9 +141,9 @@ class StateSpace(Metamodel):
 
     def _on_curves(self, space: Networks) -> tuple[list[Trial], HeldOut]:
         is_linear = self.hidden == 0
-        schedule = WholeCurves(space.trainer, is_cold=True, finals=1 if is_linear else FINALS)
+        schedule = HiddenCurves(space.trainer, 1 if is_linear else FINALS, is_noisy=is_linear or space.codings.is_noisy)
         trials = search(space, schedule, self.restarts)
-        trials = trials[:1] if is_linear else schedule.untried.voters(trials)[0]
+        trials = trials[:1] if is_linear else schedule.untried.voters(trials, FINALS)[0]
         return trials, HeldOut.of(trials, schedule.folds)
 
     def _on_record(self, space: Networks, warmup: int) -> tuple[list[Trial], HeldOut]:

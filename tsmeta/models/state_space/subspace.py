@@ -13,7 +13,7 @@ MOST_ROWS = 8_000  # of the regressions, spread over the record
 RIDGE = 1e-10  # of a standardised column's sum of squares: noiseless runs make the columns collinear
 LEAST_STATE = 1e-9  # of the largest singular value. Less is rounding, and that state is left idle.
 LARGEST_POLE = 0.9999
-LEAST_NOISE = 1e-8  # variance, so that an exact model still gets an observer
+LEAST_NOISE = 3e-3  # of an outcome's variance. Trusting it more takes gains that turn unstable once the model bends.
 RICCATI_STEPS = 200
 
 
@@ -28,7 +28,7 @@ class LinearModel:
     def gains(self) -> Array:
         """Those of Kalman's filter: on the first rows, where the state is unknown, and once it has settled."""
         n = len(self.paces)
-        unsure, gains, noise = np.eye(n), [], self.covariance + LEAST_NOISE * np.eye(len(self.matrix))
+        unsure, gains, noise = np.eye(n), [], self.covariance + LEAST_NOISE * np.diag(np.arange(len(self.matrix)) >= n)
         for _ in range(RICCATI_STEPS):
             joint = self.matrix[:, :n] @ unsure @ self.matrix[:, :n].T + noise
             gains.append(np.linalg.solve(joint[n:, n:], joint[n:, :n]).T)
