@@ -25,14 +25,22 @@ reports: .venv/installed
 	$(BIN)/python studies/readme_picture.py
 
 # Needs TSMETA_DATA: see docs/benchmarks.md.
-benchmarks: .venv/installed-peers
+benchmarks: export JAX_PYTHON := $(CURDIR)/.venv/jax/bin/python
+benchmarks: .venv/installed-peers .venv/jax/installed
 	$(BIN)/python studies/benchmark_scenarios.py
+	$(BIN)/python studies/benchmark_learning.py
 	$(BIN)/python studies/benchmark_accuracy.py
 	$(BIN)/python studies/benchmark_speed.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tsmeta needs Python 3.11 or newer: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+
+# jax-sysid pins old versions of jax and scipy, and so gets an environment of its own.
+.venv/jax/installed: | $(BIN)/python
+	$(BIN)/python -m venv .venv/jax
+	.venv/jax/bin/python -m pip install --quiet "jax-sysid~=1.1"
+	@touch $@
 
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .

@@ -6,24 +6,29 @@ Names of data sets or methods as arguments make only those rows again; `none` on
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import Report, hardware, public_data, rmse, table
-from joblib import Parallel, delayed
+from common import Report, chosen_jobs, cost_of, hardware, measure_jobs, merged, public_data, rmse, table
 from peers import PEERS
 
 import tsmeta
 
-# Training records, test records, warm-up, unit and its factor, seeds.
+# Training records, test records, warm-up, unit and its factor.
 SETS = {
-    "Wiener-Hammerstein": (["wiener_hammerstein_train"], ["wiener_hammerstein_test"], 50, "mV", 1e3, 3),
-    "Silverbox": (["silverbox_train"], ["silverbox_test_multisine", "silverbox_test_arrow"], 50, "mV", 1e3, 3),
-    "EMPS": (["emps_train"], ["emps_test"], 20, "mm", 1e3, 5),
-    "Cascaded Tanks": (["cascaded_tanks_train"], ["cascaded_tanks_test"], 50, "V", 1, 5),
-    "Electric drives": (["ced1_train", "ced2_train"], ["ced1_test", "ced2_test"], 10, "V", 1, 5),
+    "Wiener-Hammerstein": (["wiener_hammerstein_train"], ["wiener_hammerstein_test"], 50, "mV", 1e3),
+    "Silverbox": (["silverbox_train"], ["silverbox_test_multisine", "silverbox_test_arrow"], 50, "mV", 1e3),
+    "EMPS": (["emps_train"], ["emps_test"], 20, "mm", 1e3),
+    "Cascaded Tanks": (["cascaded_tanks_train"], ["cascaded_tanks_test"], 50, "V", 1),
+    "Electric drives": (["ced1_train", "ced2_train"], ["ced1_test", "ced2_test"], 10, "V", 1),
 }
-METHODS = ["tsmeta", *PEERS]
+OURS = {
+    "auto": tsmeta.Auto,
+    "state_space": partial(tsmeta.StateSpace, objective="free_run"),
+    "mlp_free_run": partial(tsmeta.LaggedMLP, objective="free_run"),
+}
+METHODS, SEEDS = [*OURS, *PEERS], 3
 SCREENING_ROWS = 10_000
 TRADING_TEST_RUNS = 100
 
@@ -33,13 +38,15 @@ def as_runs(names):
     return tsmeta.Runs.from_frame(frame, target="y", inputs="u", run="record")
 
 
-def run_tsmeta(name, seed):
+def new_model(method, seed, workers, **settings):
+    return OURS[method](random_state=seed, **settings, **({"jobs": workers} if method == "auto" else {}))
+
+
+def run_tsmeta(name, method, seed, workers):
     train, tests, warmup, *_ = SETS[name]
-    model = tsmeta.LaggedMLP(objective="free_run", max_lag=warmup if warmup < 20 else None, random_state=seed)
-    started = time.perf_counter()
-    model.fit(as_runs(train))
-    seconds = time.perf_counter() - started
-    return seconds, [(runs.y, model.simulate(runs, warmup).to_numpy()) for runs in map(as_runs, zip(tests))]
+    model = new_model(method, seed, workers, max_lag=warmup if warmup < 20 else None)
+    cost = cost_of(lambda: model.fit(as_runs(train)))
+    return cost, [(runs.y, model.simulate(runs, warmup).to_numpy()) for runs in map(as_runs, zip(tests))]
 
 
 def run_peer(name, method):
@@ -82,36 +89,31 @@ def run_peer(name, method):
     except (ValueError, np.linalg.LinAlgError):
         pass
     seconds = time.perf_counter() - started
-    return seconds, [(y * spread["y"], model(u, y[:warmup]) * spread["y"]) for u, y in map(record, tests)]
+    return (seconds, np.nan), [(y * spread["y"], model(u, y[:warmup]) * spread["y"]) for u, y in map(record, tests)]
 
 
-def run_trading(seed):
+def run_trading(method, seed, workers):
     """The ratio to the noise floor: the error of the mean of 100 other replications with the same news."""
-    train, validation, _ = tsmeta.simulate_trading(seed=seed).split()
-    started = time.perf_counter()
-    model = tsmeta.LaggedMLP(objective="free_run", random_state=seed).fit(train, validation)
-    seconds, test, expected = (
-        time.perf_counter() - started,
-        tsmeta.simulate_trading(TRADING_TEST_RUNS, seed=1_000 + seed),
-        [],
-    )
+    model, (train, validation, _) = new_model(method, seed, workers), tsmeta.simulate_trading(seed=seed).split()
+    cost = cost_of(lambda: model.fit(train, validation))
+    test, expected = tsmeta.simulate_trading(TRADING_TEST_RUNS, seed=1_000 + seed), []
     for number, run in test.frame.groupby("rep"):
         prices = np.array([tsmeta.trading_market(run["news"], seed=100 * number + k)["price"] for k in range(100)])
         expected.append((prices / prices[:, [19]] * run["price"].iloc[19]).mean(axis=0))
     floor = rmse(test.y, np.where(test.frame["step"] >= 20, np.concatenate(expected), np.nan))
-    return [("Trading", "tsmeta", seed, "trading", rmse(test.y, model.simulate(test, 20)) / floor, seconds)]
+    return [("Trading", method, seed, "trading", rmse(test.y, model.simulate(test, 20)) / floor, *cost)]
 
 
-def run(name, method, seed):
+def run(name, method, seed, workers):
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         if name == "Trading":
-            return run_trading(seed)
-        seconds, pairs = run_tsmeta(name, seed) if method == "tsmeta" else run_peer(name, method)
-        _, tests, warmup, _, factor, _ = SETS[name]
+            return run_trading(method, seed, workers)
+        cost, pairs = run_tsmeta(name, method, seed, workers) if method in OURS else run_peer(name, method)
+        _, tests, warmup, _, factor = SETS[name]
         errors = [factor * np.sqrt(np.mean((y - path)[warmup:] ** 2)) for y, path in pairs]
     errors = [error if error < 100 * factor * np.ptp(pairs[0][0]) else np.inf for error in errors]
-    return [(name, method, seed, test, error, seconds) for test, error in zip(tests, errors, strict=True)]
+    return [(name, method, seed, test, error, *cost) for test, error in zip(tests, errors, strict=True)]
 
 
 def cell(rows):
@@ -125,23 +127,19 @@ def cell(rows):
 
 
 def measure(only, path):
-    if unknown := set(only) - {*SETS, "Trading", *METHODS, "none"}:
-        sys.exit(f"Unknown: {sorted(unknown)}. Choose among {[*SETS, 'Trading', *METHODS, 'none']}.")
-    if "none" in only:
-        return pd.read_csv(path)
-    jobs = [(n, m, seed) for m in METHODS for n in SETS for seed in range(SETS[n][-1] if m == "tsmeta" else 1)]
-    jobs += [("Trading", "tsmeta", seed) for seed in range(5)]
-    for place in (0, 1):
-        chosen = {job[place] for job in jobs} & set(only)
-        jobs = [job for job in jobs if job[place] in chosen or not chosen]
-    rows = [row for found in Parallel(-1, verbose=5)(delayed(run)(*job) for job in jobs) for row in found]
-    results = pd.DataFrame(rows, columns=["set", "method", "seed", "record", "rmse", "seconds"])
-    if only and path.exists():
-        results = pd.concat([pd.read_csv(path), results]).drop_duplicates(
-            ["set", "method", "seed", "record"], keep="last"
-        )
-    results.to_csv(path, index=False)
-    return results
+    jobs = [(name, method, seed) for method in OURS for name in [*SETS, "Trading"] for seed in range(SEEDS)]
+    jobs = chosen_jobs(jobs + [(name, method, 0) for method in PEERS for name in SETS], only)
+    rows = measure_jobs(run, jobs, alone=lambda name, method, seed: (method, seed) == ("auto", 0))
+    columns = ["set", "method", "seed", "record", "rmse", "seconds", "gigabytes"]
+    return merged(pd.DataFrame(rows, columns=columns), path, columns[:4])
+
+
+def cost(rows):
+    if rows.empty:
+        return "–"
+    first = rows.sort_values("seed").iloc[0]
+    is_alone = first["method"] == "auto"
+    return f"{first['seconds']:.0f}; {first['gigabytes']:.1f} GB" if is_alone else f"{rows['seconds'].median():.0f}"
 
 
 def main(only):
@@ -152,24 +150,21 @@ def main(only):
     report.add(
         "## Test RMSE of a free run",
         table([[label, *map(cell, cells[name])] for name, label in names.items()], ["Data", *METHODS]),
-        'tsmeta is `LaggedMLP(objective="free_run")`, with `max_lag=10` on the drives, whose warm-up is 10: the median '
-        "and range over 5 seeds (3 on Wiener-Hammerstein and Silverbox). Silverbox is multisine / arrow; "
-        "the drives are "
-        f"records 1 / 2. Trading trains on 21 runs with 5 for validation, and tests on {TRADING_TEST_RUNS} "
-        "fresh runs; each "
-        "seed has new data.",
+        'The first three are `Auto()`, and `StateSpace` and `LaggedMLP` with `objective="free_run"`. They have '
+        f"`max_lag=10` on the drives, whose warm-up is 10. Their figures are the median and range over {SEEDS} seeds. "
+        "Silverbox is multisine / arrow; the drives are records 1 / 2. Trading trains on 21 runs with 5 for "
+        f"validation, and tests on {TRADING_TEST_RUNS} fresh runs; each seed has new data.",
         "Each peer gets standardised data and the grid in `studies/peers.py`. Every setting is fitted on up to "
         f"{SCREENING_ROWS:,} rows of the first four fifths and judged by its free run on the rest; the "
         "best is fitted again on "
-        "all rows (anfis-toolbox on at most 3,000), unless that makes its free run much worse. Peers use "
+        "all rows (anfis-toolbox on at most 3,000, jax-sysid on 20,000), "
+        "unless that makes its free run much worse. Peers use "
         "one seed. A larger "
         "grid, or an expert, may do better.",
         "## Seconds to choose and fit",
-        table(
-            [[name, *(f"{c['seconds'].median():.0f}" if len(c) else "–" for c in cells[name])] for name in names],
-            ["Data", *METHODS],
-        ),
-        f"One thread each, with every core busy. {hardware()}.",
+        table([[name, *map(cost, cells[name])] for name in names], ["Data", *METHODS]),
+        "`auto` is the first seed, alone on all cores, with the peak memory of all its processes. The others have one "
+        f"worker each, with every core busy. {hardware()}.",
     )
     report.write()
 

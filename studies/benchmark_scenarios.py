@@ -1,17 +1,16 @@
 """Whole curves of scenarios that were never simulated, on runs of three other simulators, with no settings.
 
-The argument `none` only rewrites the tables.
+Names of ensembles or models as arguments make only those rows again; `none` only rewrites the tables.
 """
 
 import sys
-import time
 import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from common import BLUE, ORANGE, Report, hardware, public_path, table
-from joblib import Parallel, delayed
+from common import BLUE, ORANGE, Report, chosen_jobs, cost_of, hardware, measure_jobs, merged, public_path, table
+from peers import BoostedTrees
 
 import tsmeta
 
@@ -40,42 +39,70 @@ LISTED = pd.DataFrame(
     columns=["ensemble", "output", "kriging", "trees"],
 )
 MODELS = {
+    "auto": lambda seed: tsmeta.Auto(random_state=seed),
+    "state_space": lambda seed: tsmeta.StateSpace(random_state=seed),
     "mlp_scenario": lambda seed: tsmeta.LaggedMLP(objective="scenario", random_state=seed),
     "anfis_scenario": lambda seed: tsmeta.ANFIS(objective="scenario", random_state=seed),
     "adl_scenario": lambda seed: tsmeta.ADL(objective="scenario", random_state=seed),
     "curve_kriging": lambda seed: tsmeta.baseline("curve_kriging", random_state=seed),
+    "trees": BoostedTrees,
     "adl": lambda seed: tsmeta.ADL(random_state=seed),
 }
 SEEDS, LEVEL, DRAWN = (0, 1, 2), 0.9, 4
+IN_FIGURE = (("curve_kriging", ORANGE, ":"), ("auto", BLUE, "--"))
 
 
 def outputs_of(ensemble):
     return list(LISTED.loc[LISTED["ensemble"] == ensemble, "output"])
 
 
-def run(ensemble, name, seed):
-    """The test file's outputs are dropped before the model sees it."""
-    train, test = (pd.read_csv(public_path("ensembles", f"{ensemble}_{part}.csv.gz")) for part in ("train", "test"))
-    outputs, (inputs, static) = outputs_of(ensemble), ENSEMBLES[ensemble]
-    runs = tsmeta.Runs.from_frame(train, target=outputs, inputs=inputs, static=static, run="run", time="time")
-    started = time.perf_counter()
-    model = MODELS[name](seed).fit(runs)
-    seconds, scenarios = time.perf_counter() - started, test.drop(columns=outputs)
+def read(ensemble, part):
+    return pd.read_csv(public_path("ensembles", f"{ensemble}_{part}.csv.gz"))
+
+
+def training_runs(ensemble):
+    (inputs, static), frame = ENSEMBLES[ensemble], read(ensemble, "train")
+    return tsmeta.Runs.from_frame(
+        frame, target=outputs_of(ensemble), inputs=inputs, static=static, run="run", time="time"
+    )
+
+
+def new_model(name, seed, workers):
+    return MODELS[name](seed).set_params(jobs=workers) if name == "auto" else MODELS[name](seed)
+
+
+def test_errors(model, ensemble):
+    """And the curves. The test file's outputs are dropped before the model sees it."""
+    test, outputs = read(ensemble, "test"), outputs_of(ensemble)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        curves, bands = model.simulate(scenarios), model.bands(scenarios, LEVEL)
-        errors = np.sqrt(((curves - test[outputs]) ** 2).mean(skipna=False)).fillna(np.inf)
-    held = {y: test[y].between(bands[y]["lower"], bands[y]["upper"]).mean() for y in outputs}
-    rows = [(ensemble, name, seed, y, errors[y], held[y], seconds) for y in outputs]
-    return rows, test.join(curves.add_suffix("_predicted"))
+        curves = model.simulate(test.drop(columns=outputs))
+        return np.sqrt(((curves - test[outputs]) ** 2).mean(skipna=False)).fillna(np.inf), curves
+
+
+def run(ensemble, name, seed, workers):
+    model, runs, test = new_model(name, seed, workers), training_runs(ensemble), read(ensemble, "test")
+    seconds, memory = cost_of(lambda: model.fit(runs))
+    (errors, curves), held = test_errors(model, ensemble), dict.fromkeys(runs.target, np.nan)
+    if hasattr(model, "bands"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            bands = model.bands(test.drop(columns=runs.target), LEVEL)
+        held = {y: test[y].between(bands[y]["lower"], bands[y]["upper"]).mean() for y in runs.target}
+    weights = (
+        model.race_.query("weight > 0") if name == "auto" else pd.DataFrame(columns=["target", "family", "weight"])
+    )
+    blends = {y: " + ".join(f"{e.weight:.2f} {e.family}" for e in weights.itertuples() if e.target == y) for y in held}
+    drawn = test.join(curves.add_suffix("_predicted"))[test["run"].isin(test["run"].unique()[:DRAWN])]
+    return [(ensemble, name, seed, y, errors[y], held[y], seconds, memory, blends[y], drawn) for y in runs.target]
 
 
 def draw(curves, path):
     figure, axes = plt.subplots(3, 3, figsize=(10, 7.5), layout="constrained")
     for row, ensemble in zip(axes, ENSEMBLES, strict=True):
         for axis, output in zip(row, outputs_of(ensemble), strict=True):
-            for name, colour, dashes in (("curve_kriging", ORANGE, ":"), ("mlp_scenario", BLUE, "--")):
-                for _, one in list(curves[ensemble, name, SEEDS[0]].groupby("run"))[:DRAWN]:
+            for name, colour, dashes in IN_FIGURE:
+                for _, one in curves[ensemble, name, SEEDS[0]].groupby("run"):
                     axis.plot(one["time"], one[output], color="0.7", lw=2, zorder=0, label="simulator")
                     axis.plot(one["time"], one[f"{output}_predicted"], dashes, color=colour, lw=1.2, label=name)
             axis.set(title=ensemble, xlabel="time", ylabel=output)
@@ -84,14 +111,14 @@ def draw(curves, path):
     figure.savefig(path, dpi=100)
 
 
-def measure(folder):
-    jobs = [(ensemble, name, seed) for name in MODELS for ensemble in ENSEMBLES for seed in SEEDS]
-    found = Parallel(-1, verbose=5)(delayed(run)(*job) for job in jobs)
-    columns = ["ensemble", "model", "seed", "output", "rmse", "coverage", "seconds"]
-    pd.DataFrame([row for rows, _ in found for row in rows], columns=columns).to_csv(
-        folder / "results.csv", index=False
-    )
-    draw({job: curves for job, (_, curves) in zip(jobs, found, strict=True)}, folder / "curves.png")
+def measure(folder, only):
+    jobs = chosen_jobs([(ensemble, name, seed) for name in MODELS for ensemble in ENSEMBLES for seed in SEEDS], only)
+    rows = measure_jobs(run, jobs, alone=lambda ensemble, name, seed: (name, seed) == ("auto", SEEDS[0]))
+    curves = {row[:3]: row[-1] for row in rows}
+    if all((ensemble, name, SEEDS[0]) in curves for ensemble in ENSEMBLES for name, *_ in IN_FIGURE):
+        draw(curves, folder / "curves.png")
+    columns = ["ensemble", "model", "seed", "output", "rmse", "coverage", "seconds", "gigabytes", "blend"]
+    return merged(pd.DataFrame([row[:-1] for row in rows], columns=columns), folder / "results.csv", columns[:4])
 
 
 def geometric_mean(values):
@@ -105,9 +132,7 @@ def spread(values, form=".2f"):
 
 def main(arguments):
     report = Report("scenarios", "From the scenario alone, on other people's simulators")
-    if arguments != ["none"]:
-        measure(report.folder)
-    results = pd.read_csv(report.folder / "results.csv").merge(LISTED)
+    results = measure(report.folder, arguments).merge(LISTED)
     results["ratio"] = results["rmse"] / results[["kriging", "trees"]].min(axis=1)
     results["to_kriging"] = results["rmse"] / results["kriging"]
     fits = results.groupby(["model", "ensemble", "seed"]).agg(
@@ -115,6 +140,9 @@ def main(arguments):
     )
     overall = fits["ratio"].groupby(["model", "seed"]).agg(geometric_mean)
     medians = results.groupby(["model", "output"])["rmse"].median()
+
+    alone = results.query("model == 'auto' and seed == @SEEDS[0]")
+    costs = alone.groupby("ensemble")[["seconds", "gigabytes"]].max().loc[list(ENSEMBLES)]
 
     def by_ensemble(name, column, form=".2f"):
         return [spread(fits.loc[(name, ensemble), column], form) for ensemble in ENSEMBLES]
@@ -128,7 +156,8 @@ def main(arguments):
         f"The median and range over {len(SEEDS)} seeds; below 1 beats the emulator. Each model is of an ensemble's "
         "three outputs together, is fitted on 80 scenarios, and predicts every row of 40 others from their inputs. "
         "A cell is the geometric mean, over the outputs, of its RMSE over the lesser of the two that are listed "
-        "below. `adl` is trained one step ahead, to show what the objective is worth.",
+        "below. `adl` is trained one step ahead, to show what the objective is worth. `trees` is gradient boosting on "
+        "the static inputs, the time, and lagged and smoothed input series, as in `studies/peers.py`.",
         "Against the listed kriging alone, `curve_kriging` has "
         + ", ".join(f"{c} on {e}" for e, c in zip(ENSEMBLES, by_ensemble("curve_kriging", "to_kriging"), strict=True))
         + ".",
@@ -144,10 +173,19 @@ def main(arguments):
         ),
         "Medians over the seeds. The listed figures come with the data: see docs/benchmarks.md.",
         f"## Share of the test values inside the {LEVEL:.0%} bands",
-        table([[name, *by_ensemble(name, "coverage")] for name in MODELS], ["Model", *ENSEMBLES]),
+        table([[name, *by_ensemble(name, "coverage")] for name in MODELS if name != "trees"], ["Model", *ENSEMBLES]),
+        "## What `auto` chose",
+        table([[f"{row.ensemble}: {row.output}", row.blend] for row in alone.itertuples()], ["Output", "First seed"]),
         "## Seconds to choose and fit",
-        table([[name, *by_ensemble(name, "seconds", ".0f")] for name in MODELS], ["Model", *ENSEMBLES]),
-        f"One thread each, with every core busy. {hardware()}.",
+        table(
+            [
+                ["auto", *(f"{seconds:.0f}; {memory:.1f} GB" for seconds, memory in costs.to_numpy())],
+                *([name, *by_ensemble(name, "seconds", ".0f")] for name in MODELS if name != "auto"),
+            ],
+            ["Model", *ENSEMBLES],
+        ),
+        "`auto` is the first seed, alone on all cores, with the peak memory of all its processes. The others have one "
+        f"thread each, with every core busy. {hardware()}.",
     )
     report.write()
 

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from benchmark_scenarios import training_runs
 from common import Report, hardware, public_data, rmse, table
-from peers import fit_sysidentpy, lagged
+from peers import JaxSysid, fit_sysidentpy, lagged
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
@@ -79,6 +80,38 @@ def time_to_error():
     raise SystemExit("tsmeta did not reach scikit-learn's error")
 
 
+def beside_jax():
+    """The peer's time includes compiling, which it does at every fit."""
+    train, test = public_data("cascaded_tanks_train"), public_data("cascaded_tanks_test")
+    (u, y), (new_u, new_y) = (((each - train.mean()) / train.std())[["u", "y"]].to_numpy().T for each in (train, test))
+    peers = [JaxSysid([(u, y)], (4, 8), seed) for seed in range(3)]
+    bar = np.median([rmse(new_y[50:], peer(new_u, new_y[:50])[50:]) for peer in peers]) * train["y"].std()
+    runs, fresh = (tsmeta.Runs.from_frame(each, target="y", inputs="u") for each in (train, test))
+    tsmeta.StateSpace(budget=0.01).fit(runs)
+    for budget in 0.125 * 2.0 ** np.arange(9):
+        ours = [tsmeta.StateSpace(budget=budget, random_state=seed) for seed in range(3)]
+        took = np.median([seconds(lambda model=model: model.fit(runs), 1) for model in ours])
+        if (error := np.median([rmse(fresh.y, model.simulate(fresh, 50)) for model in ours])) <= bar:
+            label = (
+                f"Reaching jax-sysid's test error on Cascaded Tanks ({bar:.2f} V, with 4 states and 8 units): "
+                f"`StateSpace(budget={budget:g})` ({error:.2f} V), the first of doubling budgets; medians of 3 seeds"
+            )
+            return label, took, np.median([peer.seconds for peer in peers])
+    raise SystemExit("tsmeta did not reach jax-sysid's error")
+
+
+def many_scenarios():
+    runs, count = training_runs("climate"), 10_000
+    copies = [runs.frame.assign(run=runs.frame["run"] + 1_000 * copy) for copy in range(count // len(runs))]
+    scenarios = pd.concat(copies, ignore_index=True).drop(columns=runs.target)
+    ours, theirs = tsmeta.StateSpace(states=4, hidden=16, decay=1.0), tsmeta.baseline("curve_kriging")
+    times = (seconds(lambda model=model: model.simulate(scenarios), 3) for model in (ours.fit(runs), theirs.fit(runs)))
+    return (
+        f"{count:,} climate scenarios from a DataFrame: one network of 4 states and 16 units; `curve_kriging`",
+        *times,
+    )
+
+
 def numpy_market(steps, traders=1_000):
     rng = np.random.default_rng(0)
     news, thresholds, returns = rng.normal(0, 0.001, steps), rng.uniform(0, 0.002, traders), np.empty(steps)
@@ -115,14 +148,24 @@ def in_child(*arguments, **environment):
     return list(map(float, done.stdout.split()))
 
 
+def planted_scenarios(rows):
+    frame = planted(rows).frame.assign(run=np.arange(rows) // 100)
+    return tsmeta.Runs.from_frame(frame, target="y", inputs="u", run="run")
+
+
 def child(task, rows="0", objective="one_step"):
     """Prints seconds, and peak memory in GB."""
     import resource
 
-    if task == "scale":
-        model, runs = tsmeta.LaggedMLP(**FIXED, epochs=8, objective=objective), planted(int(rows))
-        model.fit(planted(500))
-        took = seconds(lambda: model.fit(runs), 1 if len(runs.frame) > 500_000 else 3)
+    if task in ("mlp", "state_space"):
+        make = planted_scenarios if objective == "scenario" else planted
+        hidden = tsmeta.StateSpace(states=3, hidden=4, decay=1.0, objective=objective, budget=1e9)
+        model, runs = (
+            tsmeta.LaggedMLP(**FIXED, epochs=8, objective=objective) if task == "mlp" else hidden,
+            make(int(rows)),
+        )
+        model.fit(make(500))
+        took = seconds(lambda: model.fit(runs), 3 if task == "mlp" and len(runs.frame) < 500_000 else 1)
     else:
         runs, models = (
             planted(200),
@@ -135,9 +178,16 @@ def child(task, rows="0", objective="one_step"):
 def costs():
     rows = []
     for objective in ("one_step", "free_run"):
-        (small, _), (large, memory) = (in_child("scale", size, objective) for size in (100_000, 1_000_000))
+        (small, _), (large, memory) = (in_child("mlp", size, objective) for size in (100_000, 1_000_000))
         text = f"{large:.1f} s, {large / small:.1f} times that of 100,000 rows; {memory:.2f} GB"
         rows.append([f"MLP with fixed settings on a million rows, {objective.replace('_', ' ')}", text])
+    for objective, what in (("free_run", "a record of 100,000 rows"), ("scenario", "1,000 scenarios of 100 rows")):
+        (small, _), (large, memory) = (in_child("state_space", size, objective) for size in (10_000, 100_000))
+        text = f"{large:.1f} s, {large / small:.1f} times that of a tenth; {memory:.2f} GB"
+        rows.append([f"`StateSpace` with fixed settings on {what}", text])
+    model, scenario = tsmeta.LaggedMLP(**FIXED).fit(planted(2_000)), {"u": np.zeros(100)}
+    took = seconds(lambda: model.simulate(scenario), 200)
+    rows.append(["One call of `simulate` on a dict with 100 steps", f"{1e3 * took:.2f} ms"])
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (in_child("compile", NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
         rows.append(["First use of all three families and the market", f"{cold:.1f} s; {warm:.1f} s once cached"])
@@ -176,7 +226,7 @@ def against_simulators(model):
 
 def main():
     report = Report("speed", "Speed and memory")
-    races = [race() for race in (free_run, anfis, time_to_error, market, reading)]
+    races = [race() for race in (free_run, anfis, time_to_error, beside_jax, many_scenarios, market, reading)]
     report.add(
         f"{hardware()}, one thread. Each time is the least of a few, after compilation.",
         "## Beside a peer",

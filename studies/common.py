@@ -1,13 +1,18 @@
 """What the studies share: where their reports go, and how they look."""
 
+import contextlib
 import os
 import platform
 import sys
+import threading
+import time
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
+from joblib.externals.loky import get_reusable_executor
 
 import tsmeta
 
@@ -42,6 +47,54 @@ def hardware():
         else []
     )
     return f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def measure_jobs(run, jobs, alone):
+    """Rows from `run(*job, workers)` for each job. Those that are `alone` get all cores, and the others one each."""
+    shared = Parallel(-1, verbose=5)(delayed(run)(*job, 1) for job in jobs if not alone(*job))
+    get_reusable_executor(reuse=True).shutdown()  # idle workers would count as memory
+    return [row for rows in [*shared, *(run(*job, -1) for job in jobs if alone(*job))] for row in rows]
+
+
+def chosen_jobs(jobs, only):
+    """Each job begins with a data set and a model. Names of either in `only` choose among them; `none` runs none."""
+    known = {name for job in jobs for name in job[:2]}
+    if unknown := set(only) - {*known, "none"}:
+        sys.exit(f"Unknown: {sorted(unknown)}. Choose among {[*sorted(known), 'none']}.")
+    for place in (0, 1):
+        named = {job[place] for job in jobs} & set(only)
+        jobs = [job for job in jobs if job[place] in named or not named]
+    return [] if "none" in only else jobs
+
+
+def merged(results, path, keys):
+    """The new results, with the stored rows that they do not replace."""
+    if path.exists():
+        results = pd.concat([pd.read_csv(path), *[results] * bool(len(results))]).drop_duplicates(keys, keep="last")
+    results.to_csv(path, index=False)
+    return results
+
+
+def cost_of(call):
+    """Seconds, and the peak memory in GB of this process with its workers."""
+    import psutil
+
+    own, peaks, done = psutil.Process(), [], threading.Event()
+
+    def watch():
+        while not done.is_set():
+            with contextlib.suppress(psutil.Error):
+                peaks.append(sum(each.memory_info().rss for each in [own, *own.children(recursive=True)]))
+            done.wait(0.25)
+
+    watcher, started = threading.Thread(target=watch), time.perf_counter()
+    watcher.start()
+    try:
+        call()
+        return time.perf_counter() - started, max(peaks, default=0) / 1e9
+    finally:
+        done.set()
+        watcher.join()
 
 
 def table(rows, header):

@@ -4,9 +4,17 @@
 measured values in `start` to the length of `u`.
 """
 
+import json
+import os
+import subprocess
+import sys
+from functools import partial
 from itertools import product
+from pathlib import Path
+from subprocess import DEVNULL, PIPE
 
 import numpy as np
+import pandas as pd
 
 
 def lagged(u, y, order):
@@ -93,10 +101,67 @@ def fit_fastcan(records, setting, seed=0):
     return free_run
 
 
+class JaxSysid:
+    """A fitted model in a process of its own, whose Python `JAX_PYTHON` names. Calling it gives a free run."""
+
+    MOST_ROWS = 20_000  # of a record: each of its 2,000 iterations runs through all of them
+
+    def __init__(self, records, setting, seed=0):
+        if not os.environ.get("JAX_PYTHON"):
+            sys.exit("Set JAX_PYTHON to a Python that has jax-sysid, as `make benchmarks` does.")
+        command = [os.environ["JAX_PYTHON"], Path(__file__).with_name("jax_peer.py")]
+        self.process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, text=True, bufsize=1)
+        self.seconds = self._ask(
+            [[each[-self.MOST_ROWS :].tolist() for each in pair] for pair in records], setting, seed
+        )
+
+    def __call__(self, u, start):
+        return np.array(self._ask(u.tolist(), start.tolist()))
+
+    def __del__(self):
+        if hasattr(self, "process"):
+            self.process.communicate()
+
+    def _ask(self, *question):
+        print(json.dumps(question), file=self.process.stdin)
+        return json.loads(self.process.stdout.readline())
+
+
+class BoostedTrees:
+    """For ensembles: an output at each row, from the static inputs, the time, and lagged and smoothed input series."""
+
+    LAGS, HALF_LIVES = (0, 1, 2, 4, 8), (2, 8, 32)
+
+    def __init__(self, seed):
+        self.seed = seed
+
+    def _columns(self, frame):
+        columns = [frame[name] for name in ("time", *self.static)]
+        for name in self.inputs:
+            series = frame.groupby("run")[name]
+            columns += [series.shift(lag) for lag in self.LAGS] + [series.cumsum()]
+            columns += [series.ewm(halflife=life).mean().droplevel(0).loc[frame.index] for life in self.HALF_LIVES]
+        return np.column_stack(columns)
+
+    def fit(self, runs):
+        from sklearn.ensemble import HistGradientBoostingRegressor
+
+        self.inputs, self.static = runs.inputs, runs.static
+        trees = partial(HistGradientBoostingRegressor, max_iter=500, early_stopping=False, random_state=self.seed)
+        X = self._columns(runs.frame)
+        self.models = {name: trees(learning_rate=0.05).fit(X, runs.frame[name]) for name in runs.target}
+        return self
+
+    def simulate(self, frame):
+        X = self._columns(frame)
+        return pd.DataFrame({name: model.predict(X) for name, model in self.models.items()}, index=frame.index)
+
+
 _POLYNOMIALS = [(2, 3, 10), (2, 3, 20), (4, 2, 15), (4, 3, 15), (4, 3, 30), (10, 1, 20), (10, 2, 20), (10, 2, 40)]
 PEERS = {
     "SysIdentPy": (fit_sysidentpy, [(*setting, lead) for setting in _POLYNOMIALS for lead in (0, 1)]),
     "fastcan": (fit_fastcan, [(*setting, multi) for setting in _POLYNOMIALS for multi in (False, True)]),
     "scikit-learn MLP": (fit_sklearn, list(product((2, 4, 10), (5, 15)))),
     "anfis-toolbox": (fit_anfis_toolbox, list(product((1, 2), (5, 30)))),
+    "jax-sysid": (JaxSysid, [(2, 8), (4, 8), (6, 16)]),
 }

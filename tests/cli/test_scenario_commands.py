@@ -106,3 +106,16 @@ def test_repeated_targets_are_modelled_apart_unless_joint(cli, model):
     cli("compare", "runs.csv", *ROLES, "--model", "adl", "--joint", *common, "joint")
     cli("compare", "study.toml", *common, "study")
     assert one_step_error("apart") > 0.1 and one_step_error("joint") == one_step_error("study") < 2e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "shown"),
+    [("state_space", ["hidden=0", "states=3"], "Poles:"), ("auto", ['families=["adl"]', "jobs=1"], "weight")],
+)
+def test_a_hidden_state_and_the_automatic_choice_are_fitted_saved_and_run(cli, name, settings, shown):
+    coupled_frame(runs=30, noise=1e-3).to_csv("runs.csv", index=False)
+    cli("fit", "runs.csv", *ROLES, "--model", name, *(part for each in settings for part in ("--set", each)))
+    assert shown in cli("show", "model.json")
+    NEW.drop(columns=["a", "b"]).to_csv("new.csv", index=False)
+    cli("predict", "model.json", "new.csv")
+    check_curves("predicted.csv", "run")

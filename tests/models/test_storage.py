@@ -24,6 +24,8 @@ RUNS = system(bent)
         LaggedMLP(objective="free_run", budget=0.3, max_lag=2),
         LaggedMLP(objective="scenario", budget=0.5, max_lag=2),
         ANFIS(objective="scenario", epochs=3),
+        tsmeta.StateSpace(states=2, hidden=2, decay=1.0),
+        tsmeta.StateSpace(states=2, hidden=0, scale="difference", objective="free_run"),
     ],
 )
 def test_everything_survives_a_round_trip(model, tmp_path):

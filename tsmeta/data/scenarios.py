@@ -62,8 +62,10 @@ def read_scenarios(
     return _checked(frame, roles, is_dated)
 
 
-def _plain_numbers(given: Mapping[Any, Any], roles: Roles, needed: Collection[str], steps: int | None) -> Scenarios | None:
-    """One scenario of finite numbers alone, as an optimiser asks for many times over. A table's checks would all pass."""
+def _plain_numbers(
+    given: Mapping[Any, Any], roles: Roles, needed: Collection[str], steps: int | None
+) -> Scenarios | None:
+    """One scenario of finite numbers alone, as an optimiser asks for many times over: it needs no table's checks."""
     if roles.points or not set(needed) <= set(given) <= {*roles.inputs, *roles.static}:
         return None
     if not all(isinstance(value, int | float | np.number | np.ndarray) for value in given.values()):
@@ -76,9 +78,9 @@ def _plain_numbers(given: Mapping[Any, Any], roles: Roles, needed: Collection[st
     (length, *further), present = shapes.pop(), roles.without([name for name in roles.columns if name not in given])
     if further or not 0 < length <= limit("ROWS"):
         return None
-    values = np.empty((len(arrays) + len(roles.targets), length))
-    for row, each in zip(values, [*arrays.values(), *[np.nan] * len(roles.targets)], strict=True):
-        row[:] = each
+    values = np.full((len(arrays) + len(roles.targets), length), np.nan)
+    for place, each in enumerate(arrays.values()):
+        values[place] = each
     frame = pd.DataFrame(values.T, columns=[*arrays, *roles.targets], copy=False)
     present = replace(present, run_parts=(), bounds=(), is_scenario=True)
     return Scenarios.of(Runs(frame, present, starts=np.array([0, length])))

@@ -213,7 +213,9 @@ class Structure:
             matrix[:, index] = column
         return matrix
 
-    def column_values(self, runs: Runs, measured: Mapping[str, Array] | None, backcast: Backcast | None) -> Iterator[Array]:
+    def column_values(
+        self, runs: Runs, measured: Mapping[str, Array] | None, backcast: Backcast | None
+    ) -> Iterator[Array]:
         states = {name: self.state(runs, name, measured) for name in {v.column for v in self.fed_variables()}}
         for term in self.terms:
             if (output := self.output_in(term)) is None:

@@ -59,12 +59,12 @@ class WholeCurves(Schedule):
     """Candidates race on one fold of scenarios. Each final training is judged on another, and ends on all of them."""
 
     clear_gain = 0.97  # a fold of a few scenarios cannot tell smaller differences
-    final_steps, fewest_voters = FINAL_STEPS, FEWEST_VOTERS
+    final_steps = FINAL_STEPS
 
     def __init__(self, trainer: Trainer, *, is_cold: bool, finals: int = 1, polish: bool = True) -> None:
         super().__init__(trainer)
         self.folds, self.is_cold, self.finals = self.data.scenario_folds(), is_cold, finals
-        self.fewest_finals, self.untried = min(self.fewest_voters, finals), Untried(self.data)
+        self.fewest_finals, self.untried = min(FEWEST_VOTERS, finals), Untried(self.data)
         self.polish = polish and self.data.validation_spans is None
 
     def screen(self, begin: Begin, fold: int) -> list[Trial]:
@@ -99,7 +99,7 @@ class WholeCurves(Schedule):
 class HiddenCurves(WholeCurves):
     """A hidden state takes longer steps, and its fits differ more: it gains from more voters, each trained less."""
 
-    final_steps, fewest_voters = (15, 80), 5
+    final_steps = 30, 55
 
     def __init__(self, trainer: Trainer, finals: int, *, is_noisy: bool) -> None:
         super().__init__(trainer, is_cold=True, finals=finals)

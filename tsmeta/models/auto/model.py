@@ -25,11 +25,13 @@ from tsmeta.training.data import TrainingData
 from tsmeta.training.residuals import HeldOut
 from tsmeta.training.validation import rmse
 
-# The budget in nominal seconds on 1,000 values, and the values beyond which it grows no further: see the MLP's.
-BUDGETS = {"one_step": (20.0, 100_000), "free_run": (80.0, 50_000), "scenario": (50.0, 6_000)}
-BUDGET_POWER, FEWEST_BUDGETED = 0.3, 200
+# The budget in nominal seconds on 1,000 values, the power of the values with which it grows, and the values beyond
+# which it does not. All are set by time: two cores that take 4 s for a nominal one finish within five minutes.
+BUDGETS = {"one_step": (20.0, 0.3, 100_000), "free_run": (80.0, 0.08, 100_000), "scenario": (50.0, 0.3, 6_000)}
+FEWEST_BUDGETED = 200
 RACING_SHARE, FINAL_SHARE = 0.13, 0.56  # of the budget: for one family on all the folds, and for all the winners
-FINAL_FITS = 2  # a lone network is fitted this often, whatever the number of workers
+LEAST_SHARE = 0.15  # of the winners' budget, for each, before the shares are scaled to add up
+TWICE = 0.55  # a network with more of it is fitted twice, whatever the number of workers
 LEADING = 0.5  # a model with this weight on every output lends the blend its residuals
 
 
@@ -117,9 +119,9 @@ class Auto(Metamodel):
             check_choice("each of families", name, ENTRANTS)
 
     def _fit(self, data: TrainingData, requests: Sequence[Request]) -> Fitted:
-        usual, most = BUDGETS[self._trained_on]
+        usual, power, most = BUDGETS[self._trained_on]
         values = float(np.clip(data.train.outputs().size, FEWEST_BUDGETED, most))
-        budget = self.budget or usual * (values / 1_000) ** BUDGET_POWER
+        budget = self.budget or usual * (values / 1_000) ** power
         try:
             race = self._race(data, requests, RACING_SHARE * budget)
             weights, stepped = self._weights(race)
@@ -180,13 +182,16 @@ class Auto(Metamodel):
         self, data: TrainingData, race: Race, weights: dict[str, Array], stepped: dict[str, Array], budget: float
     ) -> dict[str, list[Metamodel]]:
         """Fitted on all the runs, the one with most weight first."""
-        names = [name for name in race.running if weights[name].any() or stepped[name].any()]
-        networks = [name for name in names if name in NETWORKS]
-        names = networks * (FINAL_FITS - 1) * (len(networks) == 1) + names
-        share = budget / max(FINAL_FITS, sum(name != EMULATOR for name in names))
+        kept = [name for name in race.running if weights[name].any() or stepped[name].any()]
+        kept.sort(key=lambda name: -weights[name].sum())
+        # Work goes where the weight is. The emulator takes what it takes.
+        shares = {name: max(LEAST_SHARE, float(stepped[name].mean())) for name in kept}
+        total = sum(share for name, share in shares.items() if name != EMULATOR) or 1.0
+        names = [name for name in kept for _ in range(1 + (name in NETWORKS and shares[name] > TWICE * total))]
+        budgets = [budget * min(0.5, shares[name] / total / names.count(name)) for name in names]
         validation = None if data.validation_spans is None else data.runs.take(data.validation_spans)
-        tasks = [(self._entrant(name, share, -place), data.train, validation) for place, name in enumerate(names)]
-        winners: dict[str, list[Metamodel]] = {name: [] for name in sorted(names, key=lambda n: -weights[n].sum())}
+        tasks = [(self._entrant(name, budgets[n], -n), data.train, validation) for n, name in enumerate(names)]
+        winners: dict[str, list[Metamodel]] = {name: [] for name in kept}
         for name, model in zip(names, self._run("fitting the winners", Entrant.fitted, tasks), strict=True):
             if isinstance(model, str):
                 raise TsmetaError(f"{name} did well on a part of the runs, but {model} Or leave it out of families.")
@@ -257,10 +262,9 @@ class Auto(Metamodel):
         lines = [f"RMSE on {verdict.judged_on}:", f"  {'':<14}{'fold 1':>10}{'all folds':>11}{'weight':>8}"]
         for entry in verdict.entries:
             whole = entry.rmse if entry.folds == verdict.entries[0].folds else np.nan
-            row = f"  {entry.family:<14}{figure(entry.first_rmse):>10}{figure(whole):>11}{entry.weight:>8.2f}"
-            lines += [row, wrap(f"      {entry.outcome}", "      ")]
-        is_blend = verdict.entries[0].weight < 1
-        return lines + [f"  {'the blend':<24}{figure(verdict.rmse):>11}"] * is_blend
+            lines.append(f"  {entry.family:<14}{figure(entry.first_rmse):>10}{figure(whole):>11}{entry.weight:>8.2f}")
+        lines += [f"  {'the blend':<24}{figure(verdict.rmse):>11}"] * (verdict.entries[0].weight < 1)
+        return lines + [wrap(f"{entry.family}: {entry.outcome.rstrip('.')}.", "    ") for entry in verdict.entries]
 
     def _describe_start(self) -> list[str]:
         return [

@@ -109,7 +109,9 @@ class Race:
         for place in sorted(set(order) - set(kept)):
             least = float(ratios[place].min())
             behind = f"at least {least:.3g} times the best error" if least < 1e6 else "it diverged"
-            self.left[names[place]] = f"out after fold {folds}: {behind}" + ", and three did better" * bool(least <= WITHIN_REACH)
+            self.left[names[place]] = f"out after fold {folds}: {behind}" + ", and three did better" * bool(
+                least <= WITHIN_REACH
+            )
 
     def weights(self, names: Sequence[str]) -> Array:
         """(names, outputs), from all the folds that these families ran."""

@@ -1,0 +1,115 @@
+import numpy as np
+import pandas as pd
+import pytest
+from planted import as_runs, bent, curves_frame, points, r2, rmse, scenario_error, system, system_frame
+
+import tsmeta
+from tsmeta import ADL, Auto, TsmetaError
+from tsmeta.models.auto.race import folds_of
+from tsmeta.training.data import TrainingData
+
+
+def two_kinds(runs, seed):
+    """`lagged` follows a white input, which suits a step; `wave` is a fast sine, which suits curves as a whole."""
+    frame = system_frame(lambda y, u, t, s: 0.6 * y[t - 1] + u[t], [24] * runs, noise=0.01, seed=seed)
+    return frame.rename(columns={"y": "lagged"}).assign(wave=lambda f: f["s"] * np.sin(f["t"] ** 2.0))
+
+
+TRAIN, FRESH = as_runs(two_kinds(25, 0), target=["lagged", "wave"]), two_kinds(10, 1)
+SETTINGS = {"families": ["adl", "curve_kriging"], "budget": 1}
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    return Auto(**SETTINGS, jobs=1).fit(TRAIN)
+
+
+def test_each_output_gets_its_own_winner(mixed):
+    weights = mixed.race_.pivot(index="family", columns="target", values="weight")
+    assert weights.loc["adl", "lagged"] == weights.loc["curve_kriging", "wave"] == 1
+    errors = (mixed.simulate(FRESH) - FRESH[["lagged", "wave"]]).std()
+    assert errors["lagged"] < 0.05 and errors["wave"] < 0.02
+    assert "whole curves of 25 held-out runs" in mixed.summary() and "the blend did no better" in mixed.summary()
+
+
+def test_where_curves_cannot_serve_a_family_with_a_step_does(mixed):
+    longer = system_frame(lambda y, u, t, s: 0.6 * y[t - 1] + u[t], [40], noise=0).assign(run=99)
+    both = mixed.simulate(pd.concat([FRESH, longer], ignore_index=True).drop(columns=["y", "lagged", "wave"]))
+    np.testing.assert_allclose(both[: len(FRESH)], mixed.simulate(FRESH), atol=1e-9)
+    np.testing.assert_allclose(both["lagged"][len(FRESH) :], longer["y"], atol=0.2)
+    runs = as_runs(FRESH, target=["lagged", "wave"])
+    assert (mixed.predict(runs)["lagged"] - runs.frame["lagged"]).std() < 0.05
+    assert mixed.bands(runs, n=20)["wave"].iloc[-1].is_monotonic_increasing
+
+
+def test_any_number_of_workers_gives_the_same_model(mixed):
+    other = Auto(**SETTINGS, jobs=2).fit(TRAIN)
+    assert other.simulate(FRESH).equals(mixed.simulate(FRESH)) and other.summary() == mixed.summary()
+
+
+def test_it_is_one_saved_model(mixed, tmp_path):
+    mixed.save(tmp_path / "model.json")
+    loaded = tsmeta.load(tmp_path / "model.json")
+    assert loaded.summary() == mixed.summary() and loaded.race_.equals(mixed.race_)
+    assert loaded.sample(FRESH, 3).equals(mixed.sample(FRESH, 3))
+
+
+def test_on_a_noisy_simulator_all_families_race_and_it_is_as_good_as_the_true_one(capsys):
+    train, fresh = (system_frame(lambda y, u, t, s: 0.6 * y[t - 1] + u[t] + s, [25] * 12, 0.7, seed) for seed in (0, 1))
+    model = Auto(budget=1, jobs=1, progress=True).fit(as_runs(train))
+    assert set(model.race_["family"]) == {"adl", "anfis", "mlp", "state_space", "curve_kriging"}
+    assert scenario_error(model, fresh) < 1.05 * scenario_error(ADL(objective="scenario").fit(as_runs(train)), fresh)
+    assert "racing on fold 1" in (shown := capsys.readouterr().err) and "fitting the winners" in shown
+
+
+def test_on_one_record_the_network_beats_the_line_and_a_shorter_warm_up_will_do():
+    train, fresh = (system(bent, lengths=[500], noise=0.01, seed=seed, settings=[1]) for seed in (0, 1))
+    model = Auto(families=["adl", "state_space"], budget=1, max_lag=5, jobs=1).fit(train)
+    assert model.race_.set_index("family").loc["adl", "outcome"].startswith("out after fold 1")
+    assert rmse(fresh, model.simulate(fresh)) < 0.05 and r2(fresh, model.simulate(fresh, warmup=2)) > 0.99
+
+
+def test_the_folds_of_a_record_learn_from_their_own_past():
+    folds = folds_of(TrainingData(system(lengths=[400]), None, 0), "free_run", 5)
+    assert [(kept.tolist(), held.tolist()) for kept, held in folds] == [
+        ([[0, edge]], [[edge, end]]) for edge, end in ((320, 400), (260, 320), (200, 260))
+    ]
+
+
+def test_replications_of_a_scenario_stay_in_one_fold():
+    frame = curves_frame(lambda t, a: a * t, 10, {"a": (0, 1)})
+    runs = as_runs(pd.concat([frame, frame.assign(run=frame["run"] + 10)]), inputs=None, static="a")
+    for kept, held in folds_of(TrainingData(runs, None, 0), "scenario", 0):
+        assert not set(runs.take(kept).frame["a"]) & set(runs.take(held).frame["a"])
+
+
+def test_a_family_that_cannot_be_fitted_is_reported_and_the_others_go_on():
+    model = Auto(**SETTINGS, jobs=1).fit(system())
+    assert "not fitted: curve_kriging needs runs of one length" in model.summary()
+    with pytest.raises(TsmetaError, match="no family could be fitted.*one length"):
+        Auto(families=["curve_kriging"], jobs=1).fit(system())
+
+
+def test_points():
+    train, fresh = (points(lambda a, b: np.sin(4 * a) * b, 40, {"a": (0, 1), "b": (0, 1)}, seed=s) for s in (0, 1))
+    model = Auto(**SETTINGS, jobs=1).fit(train)
+    assert r2(fresh, model.predict(fresh)) > 0.995 and model.race_["family"][0] == "curve_kriging"
+    assert model.bands(fresh, n=50).notna().all().all()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"families": "mlp"}, "must be a list"), ({"families": ["mpl"]}, "mlp"), ({"jobs": 0}, "jobs"),
+     ({"budget": -1}, "budget"), ({"progress": "yes"}, "true or false")],
+)  # fmt: skip
+def test_bad_settings_are_named(settings, message):
+    with pytest.raises(TsmetaError, match=message):
+        Auto(**settings).fit(TRAIN)
+
+
+def test_both_newcomers_join_a_comparison():
+    models = {"state_space": tsmeta.StateSpace(states=2, hidden=2, decay=1.0), "auto": Auto(**SETTINGS)}
+    runs = system(lengths=[30] * 14)
+    table = tsmeta.compare(runs, models, split="holdout").table.query("split == 'test' and metric == 'r2'")
+    scores = table.pivot(index="model", columns="mode", values="value").loc[list(models)]
+    assert set(scores) == {"scenario", "free_run", "one_step"} and (scores > 0.9).all().all()
