@@ -33,10 +33,10 @@ def test_each_output_gets_its_own_winner(mixed):
 
 
 def test_where_curves_cannot_serve_a_family_with_a_step_does(mixed):
-    longer = system_frame(lambda y, u, t, s: 0.6 * y[t - 1] + u[t], [40], noise=0).assign(run=99)
-    both = mixed.simulate(pd.concat([FRESH, longer], ignore_index=True).drop(columns=["y", "lagged", "wave"]))
+    shorter = system_frame(lambda y, u, t, s: 0.6 * y[t - 1] + u[t], [15], noise=0).assign(run=99)
+    both = mixed.simulate(pd.concat([FRESH, shorter], ignore_index=True).drop(columns=["y", "lagged", "wave"]))
     np.testing.assert_allclose(both[: len(FRESH)], mixed.simulate(FRESH), atol=1e-9)
-    np.testing.assert_allclose(both["lagged"][len(FRESH) :], longer["y"], atol=0.2)
+    np.testing.assert_allclose(both["lagged"][len(FRESH) :], shorter["y"], atol=0.2)
     runs = as_runs(FRESH, target=["lagged", "wave"])
     assert (mixed.predict(runs)["lagged"] - runs.frame["lagged"]).std() < 0.05
     assert mixed.bands(runs, n=20)["wave"].iloc[-1].is_monotonic_increasing
@@ -64,7 +64,7 @@ def test_on_a_noisy_simulator_all_families_race_and_it_is_as_good_as_the_true_on
 
 def test_on_one_record_the_network_beats_the_line_and_a_shorter_warm_up_will_do():
     train, fresh = (system(bent, lengths=[500], noise=0.01, seed=seed, settings=[1]) for seed in (0, 1))
-    model = Auto(families=["adl", "state_space"], budget=1, max_lag=5, jobs=1).fit(train)
+    model = Auto(families=["adl", "state_space"], budget=3, max_lag=5, jobs=1).fit(train)
     assert model.race_.set_index("family").loc["adl", "outcome"].startswith("out after fold 1")
     assert rmse(fresh, model.simulate(fresh)) < 0.05 and r2(fresh, model.simulate(fresh, warmup=2)) > 0.99
 

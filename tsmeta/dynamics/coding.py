@@ -50,6 +50,11 @@ class Coding:
         return np.array([each.scale.endswith("difference") for each in self.outcomes])
 
     @cached_property
+    def is_series(self) -> Array:
+        """Which of `inputs` are input series."""
+        return np.array([*(variable.lag is not None for variable in self.variables), False])
+
+    @cached_property
     def moments(self) -> Array:
         """The outcomes' means, and their deviations."""
         return np.array([(each.mean, each.deviation) for each in self.outcomes]).T

@@ -81,6 +81,12 @@ class ScenarioStructures:
         return walks
 
     @cached_property
+    def integrators(self) -> list[str]:
+        """The outputs that add up their changes with hardly any noise, as a position does."""
+        transforms = {r.target: choose_transform(self.runs.for_output(r.target), r)[0] for r in self.requests}
+        return [name for name, transform in transforms.items() if transform != "level" and name not in self.walks]
+
+    @cached_property
     def fixed_transforms(self) -> dict[str, str]:
         """Those of random walks, and those that the user named."""
         named = {each.target: each.transform for each in self.requests if each.transform and not each.transform_reason}

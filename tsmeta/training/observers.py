@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from tsmeta.data.splits import count_rows
-from tsmeta.dynamics.hidden import HiddenSystem, Observer, Part
+from tsmeta.data.splits import count_rows, thin
+from tsmeta.dynamics.hidden import GAINS, HiddenSystem, Observer, Part
 from tsmeta.dynamics.passes import Passes
 from tsmeta.support.arrays import Array, derive_seed, span_rows
 from tsmeta.training.data import TrainingData
 from tsmeta.training.objective import error_of
 from tsmeta.training.trainer import Stage, Trainer, Trial
+from tsmeta.training.validation import rmse
 
 ROWS, FEWEST_PASSES = 10_000, 40  # that are run for one observer
 STEPS, DECAY = 12, 0.03
@@ -18,6 +19,7 @@ STEPS, DECAY = 12, 0.03
 LONGER = 6
 # One lead in so many is this many warm-ups long: an observer that slowly goes astray must pay for it.
 RARELY, LONG_LEAD = 5, 15
+FILTERED_ROWS, LASTING_SHARES, ASTRAY = 30_000, (1.0, 0.5, 0.2, 0.0), 2.0
 
 
 def with_observers(trainer: Trainer, system: HiddenSystem) -> HiddenSystem:
@@ -37,7 +39,18 @@ def with_observers(trainer: Trainer, system: HiddenSystem) -> HiddenSystem:
         early = spans[data.runs.ages(spans[:, 0]) <= LONG_LEAD * system.window]
         beginning = _trained(trainer, system, blind, passes.led(early, len(data.runs.frame)), ("gains", "gains"))
         anywhere = _trained(trainer, system, beginning, passes.led(spans, leads), ("start", "gains"))
-    return replace(system, observers=(beginning, anywhere))
+    whole = passes.led(thin(data.train_spans, FILTERED_ROWS, FILTERED_ROWS), 0).corrected(1)
+    return replace(system, observers=tuple(_steady(system, each, whole) for each in (beginning, anywhere)))
+
+
+def _steady(system: HiddenSystem, observer: Observer, whole: Passes) -> Observer:
+    """With its lasting gain turned down, if it loses the state on the way through whole runs."""
+    is_lasting = (np.arange(GAINS) == GAINS - 1)[:, None, None]
+    options = [replace(observer, gains=observer.gains * np.where(is_lasting, share, 1)) for share in LASTING_SHARES]
+    with np.errstate(all="ignore"):
+        misses = [whole.known - whole.advance(system, each)[0] for each in options]
+        errors = [rmse(each[np.isfinite(whole.known)]) for each in misses]
+    return next(each for each, error in zip(options, errors, strict=True) if error <= ASTRAY * min(errors))
 
 
 def _free_runs(data: TrainingData, system: HiddenSystem) -> tuple[Array, Array]:

@@ -17,6 +17,9 @@ ONLY_NOISE = 0.1  # errors that grow within this share of a random walk's are ta
 # Where the held-out rows are at rest, a model that bends must bring a plane's training error down to this share. That
 # is more than it gains by filtering noise.
 FAR_BETTER = 0.5
+# A free run of an integrator holds one or two independent errors, so luck alone can halve its RMSE. A freer model must
+# do better than that: on inputs of a new kind, its small faults add up.
+INTEGRATOR_GAIN = 0.5
 WALK_HANDICAP = 1.05  # training on the levels of a random walk also fits its chance drift, so it must win clearly
 
 

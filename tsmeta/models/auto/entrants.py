@@ -22,6 +22,7 @@ ENTRANTS: dict[str, type[Metamodel]] = {
     "adl": ADL,
 }
 EMULATOR = "curve_kriging"
+FREEST = ("mlp", "anfis")
 NETWORKS = ("state_space", "mlp")  # they begin at random, and so gain from a second fit
 MOST_EMULATED = 120  # runs of curves. The time to fit kriging grows with their cube, and it has no budget.
 

@@ -11,7 +11,7 @@ import pandas as pd
 from tsmeta.data.splits import count_rows
 from tsmeta.dynamics.member import Member
 from tsmeta.dynamics.mixture import Mixture, Share
-from tsmeta.models.auto.entrants import EMULATOR, ENTRANTS, NETWORKS, Entrant
+from tsmeta.models.auto.entrants import EMULATOR, ENTRANTS, FREEST, NETWORKS, Entrant
 from tsmeta.models.auto.race import Race, folds_of, held_out_path
 from tsmeta.models.base import Metamodel
 from tsmeta.models.lagged import Fitted
@@ -20,7 +20,7 @@ from tsmeta.structure.request import Request
 from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice
 from tsmeta.support.parallel import as_finished, count_workers, progress_bar, release_workers
-from tsmeta.support.text import counted, wrap
+from tsmeta.support.text import counted, listed, wrap
 from tsmeta.training.data import TrainingData
 from tsmeta.training.residuals import HeldOut
 from tsmeta.training.validation import rmse
@@ -149,8 +149,10 @@ class Auto(Metamodel):
         asked = [name for name in ENTRANTS if name in (self.families or ENTRANTS)]
         names = [name for name in asked if name != unsuited] or asked
         folds = folds_of(data, objective, max(request.warmup_bound() for request in requests))
-        walks = [] if data.train.is_points else list(ScenarioStructures(data.train, requests).walks)
-        race = Race(data, folds, walks, {name: [] for name in names})
+        structures = ScenarioStructures(data.train, requests)
+        walks = [] if data.train.is_points else list(structures.walks)
+        integrators = structures.integrators if objective == "free_run" else []
+        race = Race(data, folds, walks, integrators, {name: [] for name in names})
         for number, (kept, held) in enumerate(folds, 1):
             names, train = race.running, data.train.take(kept)
             if number > 1 and len(names) == 1:
@@ -232,6 +234,8 @@ class Auto(Metamodel):
             "one_step": counted(len(spans), "held-out point"),
         }[self._trained_on]
         judged_on += ", by the error gained over short stretches" * (race.data.train.targets[output] in race.walks)
+        if race.data.train.targets[output] in race.integrators:
+            judged_on += f". The output adds up its changes, so the errors of {listed(FREEST)} count double"
         return Verdict(judged_on, tuple(entries), rmse(race.errors(path, entries[0].folds)[:, output]))
 
     def _started(self, data: TrainingData, members: Sequence[Member]) -> Sequence[Member]:
@@ -259,7 +263,7 @@ class Auto(Metamodel):
             return "-" if np.isnan(value) else f"{value:.4g}" if value < 1e15 else "diverged"
 
         verdict = self._of("_verdict", output)
-        lines = [f"RMSE on {verdict.judged_on}:", f"  {'':<14}{'fold 1':>10}{'all folds':>11}{'weight':>8}"]
+        lines = [wrap(f"RMSE on {verdict.judged_on}:"), f"  {'':<14}{'fold 1':>10}{'all folds':>11}{'weight':>8}"]
         for entry in verdict.entries:
             whole = entry.rmse if entry.folds == verdict.entries[0].folds else np.nan
             lines.append(f"  {entry.family:<14}{figure(entry.first_rmse):>10}{figure(whole):>11}{entry.weight:>8.2f}")

@@ -8,13 +8,13 @@ import numpy as np
 from tsmeta.data import splits
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.member import combined_path, measured_in
-from tsmeta.models.auto.entrants import EMULATOR, Entrant
+from tsmeta.models.auto.entrants import EMULATOR, FREEST, Entrant
 from tsmeta.support.arrays import Array, derive_seed, span_ages, span_rows
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.jit import one_thread
 from tsmeta.training.data import Fold, TrainingData
 from tsmeta.training.stacking import blend_weights
-from tsmeta.training.validation import SEGMENT, rmse
+from tsmeta.training.validation import INTEGRATOR_GAIN, SEGMENT, rmse
 
 ENOUGH_SCENARIOS, ENOUGH_POINTS, ENOUGH_ROWS = 30, 200, 4_000  # to judge by: no further fold is run
 BLOCKS = (1.0, 0.8, 0.65, 0.5)  # the edges of a record's folds, the latest first. Each learns from its own past.
@@ -67,12 +67,14 @@ class Race:
     """`paths` has each family's on the folds that it ran, and `left` why it went no further.
 
     The errors of `walks`, the outputs that are random walks, count by what they gain over a short stretch. Their
-    levels would tell only whose drift was lucky.
+    levels would tell only whose drift was lucky. On the `integrators` of a record, the families that bend with every
+    lag must be clearly better than the others.
     """
 
     data: TrainingData
     folds: list[Fold]
     walks: Sequence[str]
+    integrators: Sequence[str]
     paths: dict[str, list[Array]]
     left: dict[str, str] = field(default_factory=dict)
 
@@ -95,10 +97,14 @@ class Race:
         """The RMSE of each output on the first folds."""
         return np.array([rmse(errors) for errors in self.errors(np.vstack(self.paths[name][:folds]), folds).T])
 
+    def _handicap(self, name: str) -> Array:
+        """The factor on a family's errors, for each output."""
+        return np.where(np.isin(self.data.train.targets, self.integrators) & (name in FREEST), 1 / INTEGRATOR_GAIN, 1.0)
+
     def drop_the_beaten(self, folds: int) -> None:
         """The best family with a step always stays, as it alone can go on from measured values."""
         names = self.running
-        scores = np.array([self.scores(name, folds) for name in names])
+        scores = np.array([self.scores(name, folds) * self._handicap(name) for name in names])
         scores = np.clip(scores, EXACT * self.data.train.outputs().std(axis=0), 1e300)
         ratios = scores / scores.min(axis=0)
         # On a tie the later, which is the plainer, comes first.
@@ -116,7 +122,7 @@ class Race:
     def weights(self, names: Sequence[str]) -> Array:
         """(names, outputs), from all the folds that these families ran."""
         folds = len(self.paths[names[0]])
-        errors = np.stack([self.errors(np.vstack(self.paths[name]), folds) for name in names], axis=2)
+        errors = np.stack([self.errors(np.vstack(self.paths[n]), folds) * self._handicap(n) for n in names], axis=2)
         rng, units = np.random.default_rng(derive_seed(self.data.seed, "stacking")), self._units(folds)
         return np.column_stack([blend_weights(errors[:, output], units, rng) for output in range(errors.shape[1])])
 

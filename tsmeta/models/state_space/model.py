@@ -30,6 +30,7 @@ from tsmeta.training.validation import pooled_rmse
 BUDGETS = {"free_run": (15.0, 25_000), "scenario": (12.0, 10_000)}
 BUDGET_POWER, FEWEST_BUDGETED = 0.48, 200
 FINALS = 10  # on whole curves, as far as the budget goes: two for each fold
+BLIND = 3.0  # deviations of an output: a held-out RMSE beyond them does not size the bands
 MOST_KINDS = 4  # of network in a summary
 SCALE_WORDS = dict(zip(SCALES, ("levels", "logarithms", "changes", "changes of logarithms"), strict=True))
 
@@ -137,7 +138,9 @@ class StateSpace(Metamodel):
         measured = data.runs.outputs()[span_rows(held_out.spans)]
         errors = [pooled_rmse(measured[:, [m]], held_out.path[:, [m]]) for m in range(len(requests))]
         details = [{"training_": Report(trainer.trained, trials[0].candidate.decay, error)} for error in errors]
-        return Fitted(as_voters([trial.system for trial in trials]), details, held_out)
+        # A fold that holds the only step of a step test was predicted blind, and says nothing of the final model.
+        is_telling = (np.array(errors) < BLIND * data.train.outputs().std(axis=0)).all()
+        return Fitted(as_voters([trial.system for trial in trials]), details, held_out if is_telling else None)
 
     def _on_curves(self, space: Networks) -> tuple[list[Trial], HeldOut]:
         is_linear = self.hidden == 0
