@@ -39,6 +39,15 @@ NEW, U = frame_of(3, seed=1), np.linspace(-1, 1, 12)
 ONE = {"s": 1.5, "rule": "lifo", "u": U}
 
 
+@pytest.mark.parametrize("u", [np.sin(np.arange(9.0)), np.arange(9), 0.5])
+def test_a_dict_of_plain_numbers_gives_what_its_table_does(u):
+    model = tsmeta.ADL(output_lags=1, input_lags=2).fit(system())
+    expected = model.simulate(pd.DataFrame({"u": u, "s": 1}, index=range(9)))
+    pd.testing.assert_series_equal(model.simulate({"u": u, "s": 1}, steps=9), expected)
+    with pytest.raises(TsmetaError, match="'u' is empty"):
+        model.simulate({"u": u * np.nan, "s": 1}, steps=9)
+
+
 def test_a_dict_is_one_scenario():
     np.testing.assert_allclose(MODEL.simulate(ONE), by_hand(1.5, U, "lifo"), atol=1e-6)
     np.testing.assert_allclose(MODEL.simulate(ONE | {"u": 0.5}, steps=7), by_hand(1.5, [0.5] * 7, "lifo"), atol=1e-6)

@@ -90,6 +90,15 @@ def test_files_of_format_3_keep_their_bounds_and_levels(name):
     assert model.bounds_ == (0, np.inf) and "Kept non-negative" in model.summary()
 
 
+@pytest.mark.parametrize("name", ["state_space", "auto"])
+def test_files_of_format_4_keep_their_hidden_states_and_blends(name):
+    expected = pd.read_csv(FIXTURES / "model_format_4" / "expected.csv")
+    model = tsmeta.load(FIXTURES / "model_format_4" / f"{name}.json")
+    np.testing.assert_allclose(model.simulate(expected), expected[name], rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose(model.simulate(as_runs(expected)), expected[f"{name}_free_run"], rtol=1e-7, atol=1e-7)
+    assert "RMSE" in model.summary() and model.sample(expected, 5).iloc[-1].nunique() > 1
+
+
 def resealed(content):
     return json.dumps({**content, "sha256": storage._checksum(content)})
 

@@ -204,7 +204,8 @@ class Metamodel(BaseEstimator):
             DataFrame has the columns of the training runs; a dict is one scenario, with a value for each static
             input and a series (or one value) for each input series. Runs go on from their measured warm-up.
         warmup : int, optional
-            For Runs: the rows of each run that only start the model; by default `warmup_`.
+            For Runs: the rows of each run that only start the model; by default `warmup_`. `StateSpace` and
+            `Auto` can make do with fewer.
         steps : int, optional
             The length of a scenario that holds no series, or of each row of a DataFrame. A Design's runs are
             by default as long as the training runs.

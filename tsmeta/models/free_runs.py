@@ -12,6 +12,7 @@ import pandas as pd
 from tsmeta.data.runs import Runs
 from tsmeta.data.scenarios import Scenarios, read_scenarios
 from tsmeta.dynamics.member import Measured, Member, combined_path
+from tsmeta.dynamics.mixture import Mixture
 from tsmeta.experiments.design import Design
 from tsmeta.models.domain import Domain, has_diverged
 from tsmeta.support.arrays import Array, span_ages, span_rows
@@ -100,7 +101,8 @@ class FreeRun:
         """A warning if `paths`, (paths, rows in the spans, outputs), blew up, or would have but for a bound."""
         objective = "scenario" if self.measured is None else "free_run"
         if (found := self._first_wild(paths, domain)) is not None:
-            remedy = f'Its values are returned as computed; try objective="{objective}".'
+            is_blend = isinstance(members[0].system, Mixture)  # whose objective is not the user's to set
+            remedy = "Its values are returned as computed" + f'; try objective="{objective}"' * (not is_blend) + "."
             return DivergenceWarning(f"the free run of {found[0]!r} diverged, {found[1]}. {remedy}")
         ends = [
             (output, end) for output, pair in enumerate(members[0].system.bounds) for end in pair if np.isfinite(end)

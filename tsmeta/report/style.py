@@ -37,7 +37,7 @@ _FIXED = {
     "state_space": "#117733", "auto": "#000000",
 }  # fmt: skip
 DASHES = ((0, (1, 1.5)), "-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2.5, 1.5)))
-_MARKERS = ("", "o", "s", "^", "D", "v", "x", "+", "<", ">", "*", "p", "h")
+_MARKERS = ("", "o", "s", "^", "D", "v", "x", "+", "<", ">", "*", "p", "h", "P", "X")
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
     "text.usetex": False,
