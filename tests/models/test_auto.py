@@ -29,7 +29,7 @@ def test_each_output_gets_its_own_winner(mixed):
     assert weights.loc["adl", "lagged"] == weights.loc["curve_kriging", "wave"] == 1
     errors = (mixed.simulate(FRESH) - FRESH[["lagged", "wave"]]).std()
     assert errors["lagged"] < 0.05 and errors["wave"] < 0.02
-    assert "whole curves of 25 held-out runs" in mixed.summary() and "the blend did no better" in mixed.summary()
+    assert "whole curves of 25 held-out runs" in mixed.summary() and "it added too little" in mixed.summary()
 
 
 def test_where_curves_cannot_serve_a_family_with_a_step_does(mixed):

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 
 FILTERED = 200  # rows of a pass one step ahead: many short passes run side by side
-FAR_CLOSER = 0.25  # in squared errors
+CLOSE, FAR_CLOSER = 0.05, 0.5  # RMS errors: of an outcome's deviation, and of another observer's
 BURST = 3  # rows in a row that correct the state
 
 
@@ -267,6 +267,7 @@ class Continuation:
             found.append(states[offsets[run] + self.spans[:, 0] - begins[run]])
             errors = np.where(np.isnan(filtering.known), 0.0, filtering.known - outcomes)
             misses.append(np.add.reduceat(np.where(filtering.ages < system.window, (errors**2).sum(1), 0), offsets))
-        # A run begins where the simulation did if that observer follows its first rows far better. The other is safe.
-        best = np.where(misses[0] < FAR_CLOSER * misses[-1], 0, -1)[run]
+        # A run begins where the simulation did if that observer follows its first rows closely, or far better.
+        seen = np.minimum(ends - begins - 1, system.window) * len(self.coding.outcomes)
+        best = np.where(misses[0] < np.maximum(CLOSE**2 * seen, FAR_CLOSER**2 * misses[-1]), 0, -1)[run]
         return everywhere.from_state(everywhere.path(system, np.array(found)[best, np.arange(len(run))]))

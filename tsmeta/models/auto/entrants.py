@@ -24,6 +24,7 @@ ENTRANTS: dict[str, type[Metamodel]] = {
 EMULATOR = "curve_kriging"
 FREEST = ("mlp", "anfis")
 NETWORKS = ("state_space", "mlp")  # they begin at random, and so gain from a second fit
+MOST_FOR_RULES = 12_000  # rows of a record. ANFIS has no budget there either.
 MOST_EMULATED = 120  # runs of curves. The time to fit kriging grows with their cube, and it has no budget.
 
 
@@ -42,6 +43,8 @@ class Entrant:
         settings: dict[str, Any] = {"objective": self.objective, "budget": self.budget, "max_lag": self.max_lag}
         if self.name == EMULATOR:
             settings = {} if runs.is_points else {"max_runs": MOST_EMULATED}
+        if (self.name, self.objective) == ("anfis", "free_run") and len(runs.frame) > MOST_FOR_RULES:
+            runs = runs.take(runs.grouped(None).between(1 - MOST_FOR_RULES / len(runs.frame), 1))
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", AssumptionWarning)  # the blend gives its own

@@ -27,7 +27,7 @@ from tsmeta.training.validation import rmse
 
 # The budget in nominal seconds on 1,000 values, the power of the values with which it grows, and the values beyond
 # which it does not. All are set by time: two cores that take 4 s for a nominal one finish within five minutes.
-BUDGETS = {"one_step": (20.0, 0.3, 100_000), "free_run": (80.0, 0.08, 100_000), "scenario": (50.0, 0.3, 6_000)}
+BUDGETS = {"one_step": (20.0, 0.3, 100_000), "free_run": (100.0, 0.02, 100_000), "scenario": (56.0, 0.3, 6_000)}
 FEWEST_BUDGETED = 200
 RACING_SHARE, FINAL_SHARE = 0.13, 0.56  # of the budget: for one family on all the folds, and for all the winners
 LEAST_SHARE = 0.15  # of the winners' budget, for each, before the shares are scaled to add up
@@ -152,7 +152,7 @@ class Auto(Metamodel):
         structures = ScenarioStructures(data.train, requests)
         walks = [] if data.train.is_points else list(structures.walks)
         integrators = structures.integrators if objective == "free_run" else []
-        race = Race(data, folds, walks, integrators, {name: [] for name in names})
+        race = Race(data, folds, walks + integrators, integrators, {name: [] for name in names})
         for number, (kept, held) in enumerate(folds, 1):
             names, train = race.running, data.train.take(kept)
             if number > 1 and len(names) == 1:
@@ -224,7 +224,7 @@ class Auto(Metamodel):
             elif name in winners and not weights[name].any():
                 outcome = "kept to go on from measured values, and for other lengths"
             else:
-                outcome = race.left.get(name, "the blend did no better with it")
+                outcome = race.left.get(name, "it added too little to the blend")
             entries.append(Entry(name, len(paths), float(first), float(whole), weight, outcome))
         entries.sort(key=lambda entry: (-entry.weight, -entry.folds, entry.rmse))
         spans = race.spans(entries[0].folds)

@@ -8,7 +8,7 @@ import numpy as np
 from tsmeta.data import splits
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.member import combined_path, measured_in
-from tsmeta.models.auto.entrants import EMULATOR, FREEST, Entrant
+from tsmeta.models.auto.entrants import EMULATOR, FREEST, NETWORKS, Entrant
 from tsmeta.support.arrays import Array, derive_seed, span_ages, span_rows
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.jit import one_thread
@@ -19,6 +19,7 @@ from tsmeta.training.validation import INTEGRATOR_GAIN, SEGMENT, rmse
 ENOUGH_SCENARIOS, ENOUGH_POINTS, ENOUGH_ROWS = 30, 200, 4_000  # to judge by: no further fold is run
 BLOCKS = (1.0, 0.8, 0.65, 0.5)  # the edges of a record's folds, the latest first. Each learns from its own past.
 WITHIN_REACH = 2.0  # times the least RMSE of an output. Even with independent errors, such a model gains only a tenth.
+CLEAR_GAIN = 0.85  # a longer fit gains a network at least this
 MOST_SURVIVORS = 3
 UNITS = 20  # blocks of time into which the held-out rows of a record are cut for resampling
 EXACT = 1e-6  # of an output's deviation: smaller errors tie
@@ -66,9 +67,9 @@ def held_out_path(entrant: Entrant, train: Runs, runs: Runs, held: Array) -> Arr
 class Race:
     """`paths` has each family's on the folds that it ran, and `left` why it went no further.
 
-    The errors of `walks`, the outputs that are random walks, count by what they gain over a short stretch. Their
-    levels would tell only whose drift was lucky. On the `integrators` of a record, the families that bend with every
-    lag must be clearly better than the others.
+    The errors of `walks`, the outputs that add up their changes, count by what they gain over a short stretch. Their
+    levels would tell only whose drift was lucky. On those of them that are the `integrators` of a record, the
+    families that bend with every lag must be clearly better than the others.
     """
 
     data: TrainingData
@@ -121,13 +122,38 @@ class Race:
 
     def weights(self, names: Sequence[str]) -> Array:
         """(names, outputs), from all the folds that these families ran."""
-        folds = len(self.paths[names[0]])
+        folds, rng = len(self.paths[names[0]]), np.random.default_rng(derive_seed(self.data.seed, "stacking"))
         errors = np.stack([self.errors(np.vstack(self.paths[n]), folds) * self._handicap(n) for n in names], axis=2)
-        rng, units = np.random.default_rng(derive_seed(self.data.seed, "stacking")), self._units(folds)
-        return np.column_stack([blend_weights(errors[:, output], units, rng) for output in range(errors.shape[1])])
+        if self._is_in_time:
+            # A block that goes where its past never did defeats them all, and must not decide alone.
+            blocks = np.split(errors, np.cumsum([len(path) for path in self.paths[names[0]]])[:-1])
+            errors = np.vstack([block / _least_rmse(block)[:, None] for block in blocks])
+        units, is_network = self._units(folds), np.isin(names, NETWORKS)
+        return np.column_stack([_blend(errors[:, m], units, is_network, rng) for m in range(errors.shape[1])])
+
+    @property
+    def _is_in_time(self) -> bool:
+        return bool(self.data.runs.ages(self.folds[0][1][:, 0]).any())
 
     def _units(self, folds: int) -> Array:
         spans, runs = self.spans(folds), self.data.runs
-        if runs.ages(spans[:, 0]).any():
+        if self._is_in_time:
             return np.arange(splits.count_rows(spans)) * UNITS // splits.count_rows(spans)
         return runs.scenarios()[runs.run_of(span_rows(spans))]
+
+
+def _least_rmse(errors: Array) -> Array:
+    """Of each output, over the families; 1 where that is no measure."""
+    least = np.array([min(map(rmse, output.T)) for output in errors.transpose(1, 0, 2)])
+    return np.where((least > 0) & np.isfinite(least), least, 1.0)
+
+
+def _blend(errors: Array, units: Array, is_network: Array, rng: np.random.Generator) -> Array:
+    """Networks gain most from the longer fit that follows. Where one leads, the others must clearly add to them."""
+    weights, sizes = blend_weights(errors, units, rng), [rmse(each) for each in errors.T]
+    if not is_network[np.argmin(sizes)] or not weights[~is_network].any():
+        return weights
+    fewer = np.zeros(len(weights))
+    fewer[is_network] = blend_weights(errors[:, is_network], units, rng)
+    together, alone = (rmse(errors[:, each > 0] @ each[each > 0]) for each in (weights, fewer))
+    return weights if together < CLEAR_GAIN * alone else fewer
