@@ -5,7 +5,8 @@ from planted import as_runs, bent, curves_frame, points, r2, rmse, scenario_erro
 
 import tsmeta
 from tsmeta import ADL, Auto, TsmetaError
-from tsmeta.models.auto.race import folds_of
+from tsmeta.models.auto.race import Race, folds_of
+from tsmeta.support.arrays import span_rows
 from tsmeta.training.data import TrainingData
 
 
@@ -113,3 +114,26 @@ def test_both_newcomers_join_a_comparison():
     table = tsmeta.compare(runs, models, split="holdout").table.query("split == 'test' and metric == 'r2'")
     scores = table.pivot(index="model", columns="mode", values="value").loc[list(models)]
     assert set(scores) == {"scenario", "free_run", "one_step"} and (scores > 0.9).all().all()
+
+
+def race_of(runs, objective, errors):
+    """`errors` has, for each family, a function from a fold's number and rows to its errors."""
+    data = TrainingData(runs, None, 0)
+    folds = folds_of(data, objective, 5)
+    rows = [runs.outputs()[span_rows(held)] for _, held in folds]
+    paths = {name: [y - make(n, len(y))[:, None] for n, y in enumerate(rows)] for name, make in errors.items()}
+    return Race(data, folds, [], [], paths)
+
+
+def test_a_block_that_defeats_every_family_does_not_decide_alone():
+    noise = np.random.default_rng(0).normal(size=100)
+    sizes = {"adl": (9, 1, 1), "anfis": (10, 0.2, 0.2)}
+    errors = {name: lambda fold, rows, own=own: own[fold] * noise[:rows] for name, own in sizes.items()}
+    assert race_of(system(lengths=[400]), "free_run", errors).weights(list(sizes))[:, 0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("size", "stays"), [(1.1, True), (1.9, False)])
+def test_beside_a_leading_network_another_family_must_clearly_add(size, stays):
+    rng = np.random.default_rng(0)
+    errors = {"mlp": lambda fold, rows: rng.normal(size=rows), "adl": lambda fold, rows: size * rng.normal(size=rows)}
+    assert (race_of(system(lengths=[100] * 30), "scenario", errors).weights(list(errors))[1, 0] > 0) == stays

@@ -36,12 +36,12 @@ BURST = 3  # rows in a row that correct the state
 
 
 class Traced(NamedTuple):
-    """At each row of some passes: (z, g), the errors that correct it or NaN, the slopes of g, and see `_slopes`."""
+    """At each row of some passes."""
 
-    trace: Array
-    innovations: Array
-    bends: Array
-    slopes: Array
+    trace: Array  # (z, g)
+    innovations: Array  # the errors that correct the state, or NaN
+    bends: Array  # the derivative of each unit
+    slopes: Array  # d (next state, outcomes) / d state
 
 
 # A step of the descent needs the same trace several times. It goes when its system does.
@@ -149,11 +149,8 @@ class Passes(Packed):
         model = np.repeat(system.paced[:, k:], k, axis=1), system.paces, system.observers[0].gains
         roles = np.full((len(trace), outputs), ALONE)
         roles[self._scored] = np.where(is_by_changes & (self._roles != GIVEN), ALONE, self._roles)
-        most, done, scratch = (
-            max(1, BLOCK // outputs),
-            0,
-            (np.zeros((2, len(system.outer), width)), np.empty(units * k)),
-        )
+        most, done = max(1, BLOCK // outputs), 0
+        scratch = np.zeros((2, len(system.outer), width)), np.empty(units * k)
         for begin in range(0, len(chosen), most):
             some = chosen[begin : begin + most]
             rows, block = slice(done, done := self._scored[some[-1]] + 1), np.empty((len(some), outputs, width))
@@ -226,7 +223,6 @@ class Passes(Packed):
 
 
 def _slopes(system: HiddenSystem, bends: Array) -> Array:
-    """d (next state, outcomes) / d state at each row, from the derivatives of the units there."""
     (units, k), n, rows = system.inner.shape, system.states, len(system.outer)
     slopes = bends @ np.einsum("rj,jc->jrc", system.paced[:, k:], system.inner[:, :n]).reshape(units, rows * n)
     slopes += (system.paced[:, :n] + np.eye(rows, n)).ravel()

@@ -19,6 +19,7 @@ STEPS, DECAY = 12, 0.03
 LONGER = 6
 # One lead in so many is this many warm-ups long: an observer that slowly goes astray must pay for it.
 RARELY, LONG_LEAD = 5, 15
+# Over so many rows one step ahead, the first share of the lasting gain is kept whose error is within twice the least.
 FILTERED_ROWS, LASTING_SHARES, ASTRAY = 30_000, (1.0, 0.5, 0.2, 0.0), 2.0
 
 
