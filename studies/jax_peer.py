@@ -30,11 +30,11 @@ def network(states, units, seed):
     def beside(linear, constant, inner, bias, outer, z):
         return linear @ z + constant + outer @ jax.nn.sigmoid(inner @ z + bias)
 
-    def step(x, u, weights):
-        return beside(*weights[:5], jax.numpy.concatenate([x, u]))
+    def step(x, u, params):  # the package passes these by name
+        return beside(*params[:5], jax.numpy.concatenate([x, u]))
 
-    def output(x, u, weights):
-        return beside(*weights[5:], jax.numpy.concatenate([x, u]))
+    def output(x, u, params):
+        return beside(*params[5:], jax.numpy.concatenate([x, u]))
 
     transition = np.hstack([0.5 * np.eye(states), 0.1 * rng.normal(size=(states, 1))])
     weights = [transition, np.zeros(states), *layer(states + 1, states)]

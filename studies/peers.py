@@ -11,7 +11,7 @@ import sys
 from functools import partial
 from itertools import product
 from pathlib import Path
-from subprocess import DEVNULL, PIPE
+from subprocess import PIPE
 
 import numpy as np
 import pandas as pd
@@ -110,7 +110,7 @@ class JaxSysid:
         if not os.environ.get("JAX_PYTHON"):
             sys.exit("Set JAX_PYTHON to a Python that has jax-sysid, as `make benchmarks` does.")
         command = [os.environ["JAX_PYTHON"], Path(__file__).with_name("jax_peer.py")]
-        self.process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, text=True, bufsize=1)
+        self.process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True, bufsize=1)
         self.seconds = self._ask(
             [[each[-self.MOST_ROWS :].tolist() for each in pair] for pair in records], setting, seed
         )
