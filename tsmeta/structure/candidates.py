@@ -70,12 +70,16 @@ class ScenarioStructures:
         return range(2, min(MOST_ORDER, self.max_lag) + 1)
 
     @cached_property
+    def identified_transforms(self) -> dict[str, str]:
+        """For each output, the one that suits it one step ahead."""
+        return {each.target: choose_transform(self.runs.for_output(each.target), each)[0] for each in self.requests}
+
+    @cached_property
     def walks(self) -> dict[str, str]:
         """The outputs that are noisy random walks, with their transforms."""
         walks = {}
         for request in self.requests:
-            runs = self.runs.for_output(request.target)
-            transform = choose_transform(runs, request)[0]
+            runs, transform = self.runs.for_output(request.target), self.identified_transforms[request.target]
             if transform != "level" and _is_noisy(runs, request, transform):
                 walks[request.target] = transform
         return walks
@@ -83,8 +87,7 @@ class ScenarioStructures:
     @cached_property
     def integrators(self) -> list[str]:
         """The outputs that add up their changes with hardly any noise, as a position does."""
-        transforms = {r.target: choose_transform(self.runs.for_output(r.target), r)[0] for r in self.requests}
-        return [name for name, transform in transforms.items() if transform != "level" and name not in self.walks]
+        return [name for name, each in self.identified_transforms.items() if each != "level" and name not in self.walks]
 
     @cached_property
     def fixed_transforms(self) -> dict[str, str]:

@@ -12,7 +12,6 @@ from tsmeta.structure.candidates import LOG_RANGE, ScenarioStructures
 from tsmeta.structure.identification import identify_request
 from tsmeta.structure.request import Request
 from tsmeta.structure.terms import common_origin
-from tsmeta.structure.transforms import choose_transform
 from tsmeta.structure.variables import Variable, input_terms, static_terms
 from tsmeta.support.arrays import Array, span_ages, span_rows
 from tsmeta.support.errors import TsmetaError
@@ -40,7 +39,7 @@ class Codings:
         """Those by which the errors are judged."""
         if self.from_scenario:
             return self.structures.transforms
-        return [choose_transform(self.runs.for_output(request.target), request)[0] for request in self.requests]
+        return list(self.structures.identified_transforms.values())
 
     @cached_property
     def scales(self) -> list[tuple[str, ...]]:
