@@ -31,8 +31,8 @@ DEEPEST, MOST_COLUMNS = 20, 120  # of the past that the subspace fit reads: rows
 class Candidate:
     """`scales` has one for each output. Without `from_subspace`, it begins as a set of leaking stocks.
 
-    If it `is_affine`, the input series act through the linear part alone, as forces and inflows do. It then stays
-    right for inputs of a kind that the runs did not show.
+    If it `is_affine`, the input series act through the linear part alone, as forces and inflows do. That leaves
+    less to go wrong on inputs of a kind that the runs did not show.
     """
 
     states: int
