@@ -36,7 +36,6 @@ MUCH_LONGER = 1.5
 CHEAP_SHARE, CHEAP_STEPS, RESTART = 0.2, (10, 120), Steps(15, 40, 0)
 FULL_SHARE, FULL_STEPS = 0.4, (5, 60)
 LEAST_SHARE = 0.1  # of the budget, which counts as left even if the search overran
-EXACT = 1e-5  # of an output's deviation. Candidates with smaller errors tie, so that the plainest is kept.
 STAGE_GAIN = 0.995  # a stage goes on while the score falls to this share within the patience
 
 SHORT = Steps(12, 25, 40)  # with no early stopping, which one short fold cannot be trusted with
@@ -68,6 +67,7 @@ class LongRecord(Schedule):
     """Candidates race on a part of the rows, with early stopping. Restarts of the winner vote."""
 
     clear_gain, finals = 0.95, 6  # a strict margin, since smaller models extrapolate better
+    exact = 1e-5  # a start from measured values is never quite right
 
     def __init__(self, trainer: Trainer, warmup: int) -> None:
         super().__init__(trainer)
@@ -78,7 +78,7 @@ class LongRecord(Schedule):
     def screen(self, begin: Begin, fold: int) -> list[Trial]:
         effort = float(np.clip(self.trainer.budget / AMPLE, LEAST_EFFORT, 1))
         trial = self._train(begin(self.some[0]), self.some, Steps(*(round(most * effort) for most in SCREENING)))
-        return [replace(trial, score=max(trial.score, EXACT * float(self.data.train.outputs().std(axis=0).min())))]
+        return [self.tied(trial)]
 
     def finish(self, begin: Begin, finalist: Trial | None, number: int, *, is_restart: bool) -> Trial:
         trainer, everything = self.trainer, self.folds[0]

@@ -22,8 +22,6 @@ FINAL_STEPS = 20, 150  # the fewest and the most; between them the budget decide
 OVERHEAD_STEPS = 30  # what the first stages, the scoring and the polish of a final training cost, in steps
 POLISHING_STEPS = 10  # on all scenarios: enough to take in the held-out ones, and too few to overfit
 CURVE_GAIN = 0.995  # whole curves creep down for ever, so less than half a percent is no gain
-LUCK = 0.85  # on noiseless curves, two random starts of one hidden-state network differ by about this factor
-EXACT = 1e-6  # of an output's deviation. Candidates with smaller errors tie, so that the plainest is kept.
 # The curvature is summed over a sample of rows: at least this many per parameter, and at least every so-manyth.
 ROWS_PER_PARAMETER, MOST_STRIDE = 6, 7
 
@@ -70,8 +68,7 @@ class WholeCurves(Schedule):
     def screen(self, begin: Begin, fold: int) -> list[Trial]:
         kept, held = self.folds[fold]
         kept = kept[:: -(-count_rows(kept) // SCREENING_ROWS)]
-        trial = self._train(begin(kept), (kept, held), SCREENING_STEPS, is_cold=self.is_cold)
-        return [replace(trial, score=max(trial.score, EXACT * float(self.data.train.outputs().std(axis=0).min())))]
+        return [self.tied(self._train(begin(kept), (kept, held), SCREENING_STEPS, is_cold=self.is_cold))]
 
     def finish(self, begin: Begin, finalist: Trial | None, number: int, *, is_restart: bool) -> Trial:
         trainer, fold = self.trainer, number % len(self.folds) if finalist else 0
@@ -101,6 +98,6 @@ class HiddenCurves(WholeCurves):
 
     final_steps = 30, 55
 
-    def __init__(self, trainer: Trainer, finals: int, *, is_noisy: bool) -> None:
+    def __init__(self, trainer: Trainer, finals: int, clear_gain: float) -> None:
         super().__init__(trainer, is_cold=True, finals=finals)
-        self.clear_gain = self.clear_gain if is_noisy else LUCK
+        self.clear_gain = clear_gain

@@ -24,6 +24,7 @@ from tsmeta.training.validation import ValidationScore
 DRAWING_SHARE, VARYING_SHARE = 0.45, 0.88
 MOST_TRIALS = 300
 PARENTS = 6  # variants come from the best one in this many
+EXACT = 1e-6  # of an output's deviation. Candidates with smaller errors tie, so that the plainest is kept.
 VOTE_TOLERANCE = 1.01  # more voters are steadier, so they may score this much worse
 
 Begin = Callable[[Array], Trial]  # an untrained model, set up on these spans
@@ -76,6 +77,7 @@ class Schedule:
     fewest_finals = 1  # that are trained even beyond the budget, and vote
     is_cheap = False  # whether hundreds of trials fit into the budget
     votes = True  # or else the best alone is kept
+    exact = EXACT
 
     def __init__(self, trainer: Trainer) -> None:
         self.trainer, self.data = trainer, trainer.data
@@ -87,6 +89,10 @@ class Schedule:
     def finish(self, begin: Begin, finalist: Trial | None, number: int, *, is_restart: bool) -> Trial:
         """A full training. `finalist` is None if there was nothing to choose."""
         raise NotImplementedError
+
+    def tied(self, trial: Trial) -> Trial:
+        """With a score that is no less than that of an exact fit."""
+        return replace(trial, score=max(trial.score, self.exact * float(self.data.train.outputs().std(axis=0).min())))
 
     def score(self, trial: Trial) -> ValidationScore:
         """On the trial's held-out rows."""

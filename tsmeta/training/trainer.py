@@ -25,6 +25,19 @@ FIRST_ORDER_STEPS, FIRST_ORDER_PATIENCE = 10, 100
 Trainable = LagSystem | HiddenSystem
 
 
+@dataclass(frozen=True)
+class UsualBudget:
+    """`seconds` on 1,000 values of the outputs. Between `fewest` and `most` values, it grows with a `power` of them."""
+
+    seconds: float
+    most: int
+    power: float = 0.48
+    fewest: int = 200
+
+    def of(self, values: int) -> float:
+        return self.seconds * (min(max(values, self.fewest), self.most) / 1_000) ** self.power
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
     """A model in training, and how it last did on held-out rows.

@@ -23,12 +23,15 @@ from tsmeta.support.parallel import as_finished, count_workers, progress_bar, re
 from tsmeta.support.text import counted, listed, wrap
 from tsmeta.training.data import TrainingData
 from tsmeta.training.residuals import HeldOut
+from tsmeta.training.trainer import UsualBudget
 from tsmeta.training.validation import rmse
 
-# The budget in nominal seconds on 1,000 values, the power of the values with which it grows, and the values beyond
-# which it does not. All are set by time: two cores that take 4 s for a nominal one finish within five minutes.
-BUDGETS = {"one_step": (20.0, 0.3, 100_000), "free_run": (100.0, 0.02, 100_000), "scenario": (56.0, 0.3, 6_000)}
-FEWEST_BUDGETED = 200
+# They are set by time: two cores that take 4 s for a nominal one finish within five minutes.
+BUDGETS = {
+    "one_step": UsualBudget(20.0, 100_000, power=0.3),
+    "free_run": UsualBudget(100.0, 100_000, power=0.02),
+    "scenario": UsualBudget(56.0, 6_000, power=0.3),
+}
 RACING_SHARE, FINAL_SHARE = 0.13, 0.56  # of the budget: for one family on all the folds, and for all the winners
 LEAST_SHARE = 0.15  # of the winners' budget, for each, before the shares are scaled to add up
 TWICE = 0.55  # a network with more of it is fitted twice, whatever the number of workers
@@ -119,9 +122,7 @@ class Auto(Metamodel):
             check_choice("each of families", name, ENTRANTS)
 
     def _fit(self, data: TrainingData, requests: Sequence[Request]) -> Fitted:
-        usual, power, most = BUDGETS[self._trained_on]
-        values = float(np.clip(data.train.outputs().size, FEWEST_BUDGETED, most))
-        budget = self.budget or usual * (values / 1_000) ** power
+        budget = self.budget or BUDGETS[self._trained_on].of(data.train.outputs().size)
         try:
             race = self._race(data, requests, RACING_SHARE * budget)
             weights, stepped = self._weights(race)

@@ -13,6 +13,7 @@ from tsmeta.support.arrays import Array, derive_seed, span_ages, span_rows
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.jit import one_thread
 from tsmeta.training.data import Fold, TrainingData
+from tsmeta.training.search import EXACT
 from tsmeta.training.stacking import blend_weights
 from tsmeta.training.validation import INTEGRATOR_GAIN, SEGMENT, rmse
 
@@ -22,7 +23,6 @@ WITHIN_REACH = 2.0  # times the least RMSE of an output. Even with independent e
 CLEAR_GAIN = 0.85  # a longer fit gains a network at least this
 MOST_SURVIVORS = 3
 UNITS = 20  # blocks of time into which the held-out rows of a record are cut for resampling
-EXACT = 1e-6  # of an output's deviation: smaller errors tie
 
 
 def folds_of(data: TrainingData, objective: str, warmup: int) -> list[Fold]:

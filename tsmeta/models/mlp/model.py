@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from tsmeta.data.splits import count_rows
 from tsmeta.dynamics.member import Member, as_voters
 from tsmeta.dynamics.system import Equation
@@ -32,15 +30,17 @@ from tsmeta.training.one_step import OneStep
 from tsmeta.training.residuals import HeldOut
 from tsmeta.training.scenario import WholeCurves
 from tsmeta.training.search import search
-from tsmeta.training.trainer import Trainer, Trial
+from tsmeta.training.trainer import Trainer, Trial, UsualBudget
 
 ORDERS = (1, 2, 3, 4, 6, 8, 12, 20, 32)
 LEVEL_ORDER = 4  # of the structure in levels that a free-run search tries beside a differenced one
-# The budget in nominal seconds on 1,000 values, and the values beyond which it grows no further. It grows about
-# with their square root, so that a long record gets more work, but not a hundred times as much. Whole curves
-# stop growing early, so that an ensemble is fitted within two minutes on a core that takes 3 s for a nominal one.
-BUDGETS = {"one_step": (2.5, 100_000), "free_run": (15.0, 100_000), "scenario": (12.0, 6_000)}
-BUDGET_POWER, FEWEST_BUDGETED = 0.48, 500
+# A long record gets more work, but not a hundred times as much. Whole curves stop growing early, so that an
+# ensemble is fitted within two minutes on a core that takes 3 s for a nominal one.
+BUDGETS = {
+    "one_step": UsualBudget(2.5, 100_000, fewest=500),
+    "free_run": UsualBudget(15.0, 100_000, fewest=500),
+    "scenario": UsualBudget(12.0, 6_000, fewest=500),
+}
 LINEAR_SHARE = 0.1  # of the budget, for the linear model of whole curves that the networks must beat
 FINALS = 10  # on whole curves, as far as the budget goes: two for each fold
 NEARLY_SPENT = 0.85
@@ -210,9 +210,7 @@ class LaggedMLP(Metamodel):
         return Fixed(self.hidden, self.decay, self.bypass)
 
     def _trainer(self, data: TrainingData, transforms: Sequence[str]) -> Trainer:
-        usual, most = BUDGETS[self._trained_on]
-        values = np.clip(len(data.train.frame) * len(transforms), FEWEST_BUDGETED, most)
-        budget = self.budget or usual * float(values / 1_000) ** BUDGET_POWER
+        budget = self.budget or BUDGETS[self._trained_on].of(len(data.train.frame) * len(transforms))
         return Trainer(data, transforms, budget, self.algorithm, self.epochs)
 
     @property

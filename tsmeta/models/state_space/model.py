@@ -21,15 +21,14 @@ from tsmeta.training.data import TrainingData
 from tsmeta.training.free_run import SHORT_RECORD, LongRecord, ShortRecord
 from tsmeta.training.observers import with_observers
 from tsmeta.training.residuals import HeldOut
-from tsmeta.training.scenario import HiddenCurves
+from tsmeta.training.scenario import HiddenCurves, WholeCurves
 from tsmeta.training.search import search
-from tsmeta.training.trainer import Trainer, Trial
+from tsmeta.training.trainer import Trainer, Trial, UsualBudget
 from tsmeta.training.validation import pooled_rmse
 
-# The budget in nominal seconds on 1,000 values, and the values beyond which it grows no further: see the MLP's.
-BUDGETS = {"free_run": (15.0, 25_000), "scenario": (12.0, 10_000)}
-BUDGET_POWER, FEWEST_BUDGETED = 0.48, 200
+BUDGETS = {"free_run": UsualBudget(15.0, 25_000), "scenario": UsualBudget(12.0, 10_000)}
 FINALS = 10  # on whole curves, as far as the budget goes: two for each fold
+LUCK = 0.85  # on noiseless curves, two random starts of one network differ by about this factor
 BLIND = 3.0  # deviations of an output: a held-out RMSE beyond them does not size the bands
 MOST_KINDS = 4  # of network in a summary
 SCALE_WORDS = dict(zip(SCALES, ("levels", "logarithms", "changes", "changes of logarithms"), strict=True))
@@ -42,6 +41,7 @@ class Report:
     trained: int
     decay: float
     validation_rmse: float
+    sizes_bands: bool = True  # or else the training rows do
 
 
 class StateSpace(Metamodel):
@@ -127,7 +127,8 @@ class StateSpace(Metamodel):
             raise TsmetaError("points have no time, and so no changes. Leave out scale.")
         from_scenario = self._trained_on == "scenario"
         codings = Codings(data, requests, self.scale, from_scenario=from_scenario)
-        trainer = Trainer(data, codings.transforms, self.budget or usual_budget(data, self._trained_on))
+        budget = self.budget or BUDGETS[self._trained_on].of(data.train.outputs().size)
+        trainer = Trainer(data, codings.transforms, budget)
         fixed = {name: value for name in ("states", "hidden", "decay") if (value := getattr(self, name)) is not None}
         fixed |= {"states": 0} if data.train.is_points else {}
         space = Networks(trainer, codings, fixed, from_scenario=from_scenario)
@@ -137,14 +138,16 @@ class StateSpace(Metamodel):
         trials, held_out = self._on_curves(space) if from_scenario else self._on_record(space, warmup)
         measured = data.runs.outputs()[span_rows(held_out.spans)]
         errors = [pooled_rmse(measured[:, [m]], held_out.path[:, [m]]) for m in range(len(requests))]
-        details = [{"training_": Report(trainer.trained, trials[0].candidate.decay, error)} for error in errors]
         # A fold that holds the only step of a step test was predicted blind, and says nothing of the final model.
-        is_telling = (np.array(errors) < BLIND * data.train.outputs().std(axis=0)).all()
+        is_telling = bool((np.array(errors) < BLIND * data.train.outputs().std(axis=0)).all())
+        decay = trials[0].candidate.decay
+        details = [{"training_": Report(trainer.trained, decay, error, is_telling)} for error in errors]
         return Fitted(as_voters([trial.system for trial in trials]), details, held_out if is_telling else None)
 
     def _on_curves(self, space: Networks) -> tuple[list[Trial], HeldOut]:
         is_linear = self.hidden == 0
-        schedule = HiddenCurves(space.trainer, 1 if is_linear else FINALS, is_noisy=is_linear or space.codings.is_noisy)
+        clear_gain = WholeCurves.clear_gain if is_linear or space.codings.is_noisy else LUCK
+        schedule = HiddenCurves(space.trainer, 1 if is_linear else FINALS, clear_gain)
         trials = search(space, schedule, self.restarts)
         trials = trials[:1] if is_linear else schedule.untried.voters(trials, FINALS)[0]
         return trials, HeldOut.of(trials, schedule.folds)
@@ -222,6 +225,8 @@ class StateSpace(Metamodel):
             f"{self.n_parameters_:,} parameters; {report.trained} network(s) trained by Levenberg-Marquardt; weight "
             f"decay {report.decay:g}."
         )
+        if not report.sizes_bands:
+            lines.append("The held-out rows were unlike all others. Bands follow the training rows, and may be narrow.")
         return lines + (self._describe_poles() if self.states_ and not self.hidden_ else [])
 
     def _describe_poles(self) -> list[str]:
@@ -235,8 +240,3 @@ class StateSpace(Metamodel):
             written = f"{pole.real:.4f}" + f" +/- {pole.imag:.4f}i" * bool(pole.imag)
             lines.append(f"  {written}: {fate}" + (f", period {2 * np.pi / angle:.3g} steps" if angle else ""))
         return lines
-
-
-def usual_budget(data: TrainingData, objective: str) -> float:
-    usual, most = BUDGETS[objective]
-    return usual * float(np.clip(data.train.outputs().size, FEWEST_BUDGETED, most) / 1_000) ** BUDGET_POWER
