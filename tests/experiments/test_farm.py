@@ -1,5 +1,3 @@
-import json
-import shutil
 import subprocess
 import sys
 import time
@@ -7,9 +5,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from planted import FIXTURES
 
-import tsmeta
 from tsmeta import Factor, FailedRunWarning, TsmetaError, latin_hypercube, run_design
 from tsmeta.experiments.simulator import find_function
 
@@ -136,13 +132,3 @@ def test_a_command_reads_series_from_a_file_and_may_print_its_result(folder):
 def test_mistakes_are_named(simulator, settings, message):
     with pytest.raises(TsmetaError, match=message):
         run_design(simulator, DESIGN, **settings)
-
-
-def test_a_store_of_format_1_is_still_used_and_a_newer_one_refused(tmp_path):
-    store = shutil.copytree(FIXTURES / "store_format_1", tmp_path / "store")
-    settings = {"fixed": {"steps": 4, "burn_in": 5}, "target": "price", "inputs": "news", "store": store}
-    runs = run_design(tsmeta.trading_market, pd.DataFrame({"traders": [50, 80]}), **settings)
-    assert runs.notes == ("2 of 2 runs came from the store.",) and len(runs.frame) == 8
-    (store / "store.json").write_text(json.dumps({"tsmeta": "run store", "format": 2}))
-    with pytest.raises(TsmetaError, match="Upgrade"):
-        run_design(tsmeta.trading_market, pd.DataFrame({"traders": [50]}), **settings)

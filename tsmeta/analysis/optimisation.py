@@ -16,7 +16,8 @@ from tsmeta.experiments.farm import run_design
 from tsmeta.experiments.simulator import Simulator
 from tsmeta.models.base import Metamodel
 from tsmeta.support.arrays import Array, derive_seed
-from tsmeta.support.errors import TsmetaError, check_count, suggest
+from tsmeta.support.errors import TsmetaError, suggest
+from tsmeta.support.limits import check_bounded
 from tsmeta.value.function import ValueFunction
 
 
@@ -99,7 +100,7 @@ def optimise(
         If the model's target is a figure of merit, the function that makes it from the simulator's outputs.
     """
     fixed = dict(fixed or {})
-    check_count("replications", replications, 2)
+    check_bounded("replications", replications, "RUNS", 2)
     runs = given_runs(model, runs)
     goal = Scenario(model, output, summary, runs, fixed)
     factors, limits = goal.factors(bounds), []

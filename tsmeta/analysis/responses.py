@@ -14,7 +14,8 @@ from tsmeta.data.runs import Runs
 from tsmeta.models.base import Metamodel
 from tsmeta.models.domain import Domain
 from tsmeta.structure.variables import Variable
-from tsmeta.support.errors import AssumptionWarning, TsmetaError, check_choice, check_count, suggest
+from tsmeta.support.errors import AssumptionWarning, TsmetaError, check_choice, suggest
+from tsmeta.support.limits import check_bounded, check_limit
 
 SETTLING = 2_000  # steps
 
@@ -61,7 +62,7 @@ def response(
     """
     output = output_of(model, output)
     check_choice("kind", kind, ["step", "impulse"])
-    check_count("steps", steps)
+    check_bounded("steps", steps, "ROWS")
     check_values(model.domain_, fixed or {})
     domain, roles = model.domain_, model.domain_.roles
     inputs = (*roles.inputs, *roles.static)
@@ -112,7 +113,8 @@ def surface(
 
     Factors beyond these two are held at their commonest level, with a warning.
     """
-    check_count("resolution", resolution, 2)
+    check_bounded("resolution", resolution, "ROWS", 2)
+    check_limit("ROWS", resolution**2, f"the grid would have {resolution**2:,} points", "Use a lower resolution")
     scenario = Scenario(model, output, summary, runs, fixed or {})
     factors = scenario.factors(bounds)
     numeric = [factor for factor in factors if not factor.levels]

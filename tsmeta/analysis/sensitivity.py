@@ -13,7 +13,8 @@ from tsmeta.analysis.scenario import Scenario, held_line
 from tsmeta.data.runs import Runs
 from tsmeta.models.base import Metamodel
 from tsmeta.support.arrays import Array
-from tsmeta.support.errors import TsmetaError, check_count
+from tsmeta.support.errors import TsmetaError
+from tsmeta.support.limits import check_bounded, check_limit
 
 RESAMPLES = 200
 
@@ -66,12 +67,14 @@ def sobol_indices(
     n : int, optional
         Base samples, rounded up to a power of two; by default 8,192 for points and 1,024 for series.
     """
-    check_count("n", n, 16, optional=True)
+    check_bounded("n", n, "ROWS", 16, optional=True)
     scenario = Scenario(model, output, summary, runs, fixed or {})
     factors = scenario.factors(bounds)
     scenario.warn_outside(factors)
     count, rng = len(factors), np.random.default_rng(random_state)
     power = int(np.ceil(np.log2(n or (8_192 if model.domain_.roles.points else 1_024))))
+    size = 2**power * (count + 2)
+    check_limit("ROWS", size, f"the indices would take {size:,} evaluations", "Use a smaller n")
     a, b = np.hsplit(stats.qmc.Sobol(2 * count, rng=rng).random_base2(power), 2)
 
     def evaluate(unit: Array) -> Array:

@@ -1,6 +1,5 @@
 """The command line. Commands import the library inside their bodies, so that --help answers at once."""
 
-import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,7 +9,9 @@ import typer
 
 import tsmeta
 from tsmeta.cli import analysis, comparison, data, experiments, models, preferences
+from tsmeta.cli.surroundings import set_encodings, unwinding_on_signals
 from tsmeta.support.errors import TsmetaError
+from tsmeta.support.files import NO_ROOM
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (
@@ -44,11 +45,9 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Errors that the user can mend take a line or two, and exit with 2."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    set_encodings()
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), unwinding_on_signals():
             warnings.showwarning = lambda message, *rest, **more: print(f"Warning: {message}", file=sys.stderr)
             app(args=arguments, prog_name="tsmeta")
     except TsmetaError as error:
@@ -56,4 +55,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2)
     except MemoryError:
         print("Error: out of memory. Use fewer rows, lags, paths or --jobs.", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        print(f"Error: a disk is full ({error}). Make room, or set TMPDIR to another folder.", file=sys.stderr)
         sys.exit(2)

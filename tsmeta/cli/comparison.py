@@ -111,7 +111,7 @@ def compare(
     protocol = replace(file.protocol if file else Protocol(), **{k: v for k, v in given.items() if v is not None})
     models = file.models if file and not model else {name: make_model(name) for name in model or DEFAULT_MODELS}
     for each in models.values() if max_lag is not None else ():
-        each.set_params(**({"max_lag": max_lag} if each._has_step else {}))
+        each.set_params(**({"max_lag": max_lag} if each._has_step else {}))._check_settings()
 
     parallel: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": True}
     if file:

@@ -65,6 +65,11 @@ def run(
         list[str] | None, Option(metavar="NAME=VALUE", help="A further input, the same in all runs.")
     ] = None,
     store: Annotated[Path | None, Option(help="The folder that keeps finished runs.  [default: OUT.store]")] = None,
+    depends: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="A further file, folder or pattern whose change makes the runs new; repeatable."),
+    ] = None,
+    simulator_version: Annotated[str | None, Option(metavar="TEXT", help="Another version makes the runs new.")] = None,
     timeout: Annotated[float | None, Option(metavar="SECONDS", help="The time limit of one run.")] = None,
     seed: Seed = 0,
     jobs: Jobs = -1,
@@ -98,6 +103,8 @@ def run(
         fixed=assignments("--fix", fix),
         seed=seed,
         store=store or out.with_name(f"{out.name}.store"),
+        depends=depends,
+        version=simulator_version,
         timeout=timeout,
         jobs=jobs,
         scheduler=scheduler,

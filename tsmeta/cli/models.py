@@ -24,6 +24,7 @@ from tsmeta.cli.options import (
     write_csv,
 )
 from tsmeta.support.errors import TsmetaError, check_choice
+from tsmeta.support.limits import check_bounded
 
 Steps = Annotated[
     int | None, Option(help="The length of the scenarios of a design; by default that of the training runs.")
@@ -161,6 +162,7 @@ def sample(
     """
     from tsmeta.models.catalogue import load
 
+    check_bounded("--paths", paths, "RUNS")
     check_outputs([out], reading.files(source, model_file), plot)
     model = load(model_file)
     runs = read_for(model, source, reading, steps, as_scenarios=steps is not None)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from tsmeta.support.errors import TsmetaError
-from tsmeta.support.files import check_folder, refuse_overwrite, write_atomic
+from tsmeta.support.files import check_folder, parse_toml, refuse_device, refuse_overwrite, write_atomic
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,6 +138,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None],
     for output in filter(None, [*outputs, plot]):
         check_folder(output.parent)
         refuse_overwrite(output, inputs)
+        refuse_device(output)
         if output.is_dir():
             raise TsmetaError(f"{output} is a folder. Give the name of a file.")
 
@@ -161,7 +162,7 @@ def draw(path: Path | None, *things: Any) -> None:
 def literal(text: str) -> Any:
     """A number, true or false, or a list as in TOML; anything else is text."""
     try:
-        return tomllib.loads(f"value = {text.lower() if text in ('True', 'False') else text}")["value"]
+        return parse_toml(f"value = {text.lower() if text in ('True', 'False') else text}", "an argument")["value"]
     except tomllib.TOMLDecodeError:
         try:
             return float(text)

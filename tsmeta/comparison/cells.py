@@ -6,8 +6,8 @@ import time
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from contextlib import contextmanager, nullcontext
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +27,9 @@ from tsmeta.support.errors import (
     TsmetaError,
 )
 from tsmeta.support.files import write_atomic
+from tsmeta.support.identity import watch_of
 from tsmeta.support.jit import one_thread
+from tsmeta.support.watch import Files, are_unchanged
 
 LEVEL, PATHS = 0.9, 100  # of the bands
 # A regressor that is not compiled gets about so many values drawn. The coverage of its bands does not depend on
@@ -53,6 +55,7 @@ class Cell:
     is_least_squares: bool = False
     target_lags: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
+    used: Files = field(default_factory=dict)  # by a model of the user's own
 
     def save(self, path: Path) -> None:
         facts, buffer = {key: value for key, value in asdict(self).items() if key != "arrays"}, io.BytesIO()
@@ -61,12 +64,13 @@ class Cell:
 
     @classmethod
     def load(cls, path: Path) -> "Cell | None":
-        """None if there is no sound checkpoint: the cell is then run again."""
+        """None if there is no sound checkpoint, or a file that made it has changed: the cell is then run again."""
         try:
             with np.load(path, allow_pickle=False) as file:
-                return cls({key: file[key] for key in file if key != "facts"}, **json.loads(str(file["facts"])))
+                cell = cls({key: file[key] for key in file if key != "facts"}, **json.loads(str(file["facts"])))
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return None
+        return cell if are_unchanged(cell.used) else None
 
 
 def mode_name(steps: int) -> str:
@@ -101,16 +105,21 @@ class Scoring:
         return runs.spans(0 if mode == "scenario" else self.warmup)
 
 
-def run_cell(model: Metamodel, parts: Parts, scoring: Scoring) -> list[Cell]:
+def run_cell(model: Metamodel, parts: Parts, scoring: Scoring, is_watched: bool = False) -> list[Cell]:
     """One for each target. A failure is recorded, not raised, so that the other cells finish."""
+    watch = watch_of(type(model)) if is_watched else None
     try:
-        with warnings.catch_warnings(), one_thread():
+        with warnings.catch_warnings(), one_thread(), watch.here() if watch else nullcontext():
             for category in (AssumptionWarning, DivergenceWarning, ExtrapolationWarning):
                 warnings.simplefilter("ignore", category)  # the tables report the first two
-            return _run(model, parts, scoring)
-    except Exception as error:
-        failure = str(error) if isinstance(error, TsmetaError) else f"{type(error).__name__}: {error}"
-        return [Cell(failure=failure) for _ in parts.runs["train"].targets]
+            cells = _run(model, parts, scoring)
+    except (Exception, SystemExit) as error:
+        return failed_cells(parts, str(error) if isinstance(error, TsmetaError) else f"{type(error).__name__}: {error}")
+    return [replace(cell, used=dict(watch.files)) for cell in cells] if watch else cells
+
+
+def failed_cells(parts: Parts, why: str) -> list[Cell]:
+    return [Cell(failure=why) for _ in parts.runs["train"].targets]
 
 
 @contextmanager

@@ -1,9 +1,13 @@
 """The harness: every model on the same folds and the same scored rows."""
 
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from tsmeta.comparison.cells import Cell, run_cell
+from sklearn.base import clone
+
+from tsmeta.comparison.cells import Cell, failed_cells, run_cell
 from tsmeta.comparison.findings import Findings, gather, versions
 from tsmeta.comparison.preparation import prepare, seeded
 from tsmeta.comparison.ranks import NAIVE
@@ -12,8 +16,8 @@ from tsmeta.data.runs import require_fittable
 from tsmeta.models.base import Metamodel
 from tsmeta.models.domain import Domain
 from tsmeta.support.errors import TsmetaError
-from tsmeta.support.identity import identity
-from tsmeta.support.parallel import as_finished, progress_bar, release_workers
+from tsmeta.support.identity import Code, identity, watch_of
+from tsmeta.support.parallel import as_finished, progress_bar
 
 
 def run_comparison(
@@ -29,7 +33,14 @@ def run_comparison(
     """Cells that `checkpoint` holds from an identical request are not run again."""
     _check(studies, models)
     prepared = [prepare(study, models, protocol) for study in studies]
-    todo = []
+    todo, codes = (
+        [],
+        {
+            name: Code.of(clone(model), used_before=watch_of(type(model)).files)
+            for name, model in models.items()
+            if checkpoint
+        },
+    )
     for each in prepared:
         for number, folds in enumerate(each.repeats):
             for fold, parts in enumerate(folds):
@@ -39,24 +50,29 @@ def run_comparison(
                     else []
                 )
                 for name, template in models.items():
-                    task = (seeded(template, protocol, number + 1, each.reaches.get(name, 0)), parts, each.scoring)
-                    stem = identity(versions(), task[0], prints, task[2])[:32] if checkpoint else ""
+                    model = seeded(template, protocol, number + 1, each.reaches.get(name, 0))
+                    stem = identity(versions(), codes[name].key, model, prints, each.scoring)[:32] if checkpoint else ""
                     paths = [checkpoint / f"{stem}-{n}.npz" for n in range(len(each.study.runs.targets)) if checkpoint]
                     found = [cell for cell in map(Cell.load, paths) if cell]
                     each.cells[name, number, fold] = cells = found if len(found) == len(paths) else []
-                    todo += [] if cells else [(cells, paths, task)]
+                    task = model, parts, each.scoring, name in codes and codes[name].is_users
+                    todo += [] if cells else [(cells, paths, task, codes[name].files if checkpoint else {})]
     # The longest first, so that no worker is left with one at the end.
     todo.sort(key=lambda item: (item[2][0].objective == "one_step", -item[2][1].runs["train"].y.size))
     total = sum(len(each.cells) for each in prepared)
+    tasks = [item[2] for item in todo]
+
+    def lost(index: int, how: str) -> list[Cell]:
+        return failed_cells(tasks[index][1], how)
+
     with progress_bar("fitting and scoring", total, show=progress, done=total - len(todo)) as advance:
-        for index, made in as_finished(run_cell, [task for *_, task in todo], jobs=jobs, scheduler=scheduler):
-            cells, paths, _ = todo[index]
+        for index, made in as_finished(run_cell, tasks, jobs=jobs, scheduler=scheduler, lost=lost):
+            cells, paths, _, files = todo[index]
             cells += made
             for cell, path in zip(cells, paths, strict=False):
                 if not cell.failure:
-                    cell.save(path)
+                    replace(cell, used=files | {k: v for k, v in cell.used.items() if os.path.exists(k)}).save(path)
             advance()
-    release_workers(jobs)
     failures = [cells[0].failure for each in prepared for cells in each.cells.values()]
     if all(failures):
         raise TsmetaError(f"no model could be fitted: {failures[0]}")

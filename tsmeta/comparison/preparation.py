@@ -17,6 +17,7 @@ from tsmeta.models.base import Metamodel
 from tsmeta.structure.window import LONGEST
 from tsmeta.support.arrays import derive_seed
 from tsmeta.support.errors import TsmetaError
+from tsmeta.support.limits import check_limit
 
 
 @dataclass(eq=False)
@@ -67,7 +68,12 @@ def seeded(template: Metamodel, protocol: Protocol, repeat: int, reach: int = 0)
 
 def prepare(study: Study, models: Mapping[str, Metamodel], protocol: Protocol) -> Prepared:
     division = Division(study, protocol)
-    folds = [division.folds(repeat) for repeat in range(1, protocol.repeats + 1)]
+    folds = [division.folds(1)]
+    count, remedy = protocol.repeats * len(folds[0]), "Use fewer repeats or folds"
+    check_limit("FITS", count * len(models), f"{study.name!r} would take {count * len(models):,} fits", remedy)
+    size = count * study.runs.frame.size  # each fold holds a copy
+    check_limit("VALUES", size, f"the {count:,} folds of {study.name!r} would hold {size:,} values", remedy)
+    folds += [division.folds(repeat) for repeat in range(2, protocol.repeats + 1)]
     every_fold = [fold for repeat in folds for fold in repeat]
     scoring, needs = Scoring(0, (1,)), {}
     if not study.runs.is_points:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from tsmeta.data.runs import Runs
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_choice, check_count
+from tsmeta.support.limits import check_bounded
 
 METHODS = ("auto", "holdout", "kfold", "rolling", "leave_one_out")
 USUAL_TRAIN = 0.7
@@ -44,11 +45,11 @@ class Protocol:
 
     def __post_init__(self) -> None:
         check_choice("split", self.split, METHODS)
-        check_count("folds", self.folds, 2)
-        check_count("repeats", self.repeats)
-        check_count("warmup", self.warmup, optional=True)
+        check_bounded("folds", self.folds, "FITS", 2)
+        check_bounded("repeats", self.repeats, "FITS")
+        check_bounded("warmup", self.warmup, "ROWS", optional=True)
         check_count("seed", self.seed, 0)
-        check_count("free_run_length", self.free_run_length, optional=True)
+        check_bounded("free_run_length", self.free_run_length, "ROWS", optional=True)
         if not 0 < self.train < 1:
             raise TsmetaError(f"train is the share to train on, between 0 and 1, not {self.train!r}.")
         if self.split_replications not in (True, False):

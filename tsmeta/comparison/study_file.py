@@ -18,8 +18,9 @@ from tsmeta.experiments.simulator import find_function
 from tsmeta.models.base import Metamodel
 from tsmeta.models.catalogue import DEFAULT_MODELS, make_model
 from tsmeta.readers.reading import read_runs
-from tsmeta.support.errors import TsmetaError, check_choice, check_count
+from tsmeta.support.errors import TsmetaError, check_choice
 from tsmeta.support.files import PathLike
+from tsmeta.support.limits import check_bounded
 from tsmeta.support.schema import Section, read_checked
 from tsmeta.value.function import ValueFunction
 
@@ -48,6 +49,8 @@ _RUNNING = (
     "fixed",
     "timeout",
     "store",
+    "depends",
+    "version",
 )
 _ALLOWED = {
     "benchmark": (),
@@ -97,8 +100,10 @@ class _Data(Section):
     fixed: dict[str, Any] | None = None
     timeout: float | None = None
     store: str | None = None
+    depends: list[str] | None = None
+    version: str | int | None = None
 
-    @field_validator("target", "inputs", "static", mode="before")
+    @field_validator("target", "inputs", "static", "depends", mode="before")
     @classmethod
     def _one_or_more(cls, names: Any) -> Any:
         return [names] if isinstance(names, str) else names
@@ -153,7 +158,7 @@ class StudyFile:
             for metric in file.metrics or ():
                 check_choice("a metric", metric, METRICS)
             key = "digits"
-            check_count("digits", file.digits, optional=True)
+            check_bounded("digits", file.digits, "DIGITS", optional=True)
             key, split = "split, seed or repeats", file.split
             protocol = Protocol(
                 split.method, repeats=file.repeats, seed=file.seed, **split.model_dump(exclude={"method"})
@@ -233,6 +238,8 @@ class StudyFile:
             fixed=source.fixed,
             seed=seed,
             store=folder / source.store if source.store else out and out / "runs",
+            depends=source.depends,
+            version=source.version,
             timeout=source.timeout,
             folder=folder,
             **parallel,

@@ -16,7 +16,7 @@ from tsmeta.readers.tables import read_table
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_choice, check_count
 from tsmeta.support.files import PathLike
-from tsmeta.support.limits import check_limit
+from tsmeta.support.limits import check_bounded, check_limit
 
 CRITERIA = ("maximin", "s_d", "discrepancy")
 RESERVED = ("run", "scenario", "replication", "step", "seed")
@@ -42,7 +42,7 @@ class Factor:
     lags: int | None = None
 
     def __post_init__(self) -> None:
-        check_count("lags", self.lags, 0, optional=True)
+        check_bounded("lags", self.lags, "COLUMNS", 0, optional=True)
         if not -np.inf < self.low < self.high < np.inf:
             raise TsmetaError(
                 f"{self.name!r} runs from {self.low} to {self.high}. Give finite bounds, the lower first."
@@ -117,6 +117,8 @@ class Design:
         check_count("steps", steps, longest, optional=True)
         steps = steps or longest
         check_limit("ROWS", steps * len(self), f"the series would have {steps * len(self):,} rows", "Use fewer steps")
+        size = steps * len(self) * len(series)
+        check_limit("VALUES", size, f"the series would hold {size:,} values", "Use fewer steps")
         scenarios = [{name: row[name] for name in self.static} for row in self.frame.to_dict("records")]
         for name, columns in series.items():
             held = self.frame[columns].to_numpy()[:, np.arange(steps) * len(columns) // steps]
@@ -190,8 +192,8 @@ def latin_hypercube(
         By default 1,000, and fewer for designs of over 200 runs.
     """
     factors = as_factors(factors)
-    check_count("runs", runs, 2)
-    check_count("candidates", candidates, optional=True)
+    check_bounded("runs", runs, "RUNS", 2)
+    check_bounded("candidates", candidates, "RUNS", optional=True)
     check_count("random_state", random_state, 0)
     check_choice("criterion", criterion, CRITERIA)
     width = sum((factor.lags or 0) + 1 for factor in factors)

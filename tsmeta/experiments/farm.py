@@ -1,67 +1,31 @@
 """Running a simulator over a design, with every finished run kept on disk."""
 
 import json
+import sys
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import tsmeta
 from tsmeta.data.roles import as_names
 from tsmeta.data.runs import Runs
+from tsmeta.experiments.command import Command
 from tsmeta.experiments.design import RESERVED, Design
-from tsmeta.experiments.simulator import Command, Function, Outputs, Simulator, stop_processes
+from tsmeta.experiments.origin import Origin, named_files
+from tsmeta.experiments.simulator import Function, Outcome, Outputs, Simulator
+from tsmeta.experiments.store import Job, Store
 from tsmeta.readers.roles import bare
+from tsmeta.support import guardian
 from tsmeta.support.arrays import derive_seed
 from tsmeta.support.errors import FailedRunWarning, TsmetaError, check_amount, check_count, suggest
-from tsmeta.support.files import PathLike, read_json, write_atomic
-from tsmeta.support.identity import identity
-from tsmeta.support.parallel import as_finished, count_workers, progress_bar
+from tsmeta.support.files import PathLike
+from tsmeta.support.limits import check_bounded, check_limit
+from tsmeta.support.parallel import as_finished, count_workers, in_threads, progress_bar
 
-FORMAT = 1
-
-
-@dataclass(frozen=True, eq=False)
-class _Job:
-    run: int
-    scenario: int
-    replication: int
-    inputs: dict[str, Any]
-    seed: int
-
-
-class _Store:
-    """A folder with one JSON file per run, named by a hash of the simulator, the inputs and the seed."""
-
-    def __init__(self, folder: PathLike | None, simulator: str) -> None:
-        self.folder, self.simulator = None if folder is None else Path(folder), simulator
-        if self.folder is not None:
-            label = self.folder / "store.json"
-            if label.exists():
-                read_json(label, "run store", FORMAT)
-            else:
-                write_atomic(
-                    label, json.dumps({"tsmeta": "run store", "format": FORMAT, "written_by": tsmeta.__version__})
-                )
-
-    def _path(self, job: _Job) -> Path | None:
-        return self.folder and self.folder / f"{identity(self.simulator, job.inputs, job.seed)[:32]}.json"
-
-    def get(self, job: _Job) -> Outputs | None:
-        try:
-            path = self._path(job)
-            return dict(json.loads(path.read_text(encoding="utf-8"))["outputs"]) if path else None
-        except (OSError, ValueError, KeyError, TypeError):  # absent or damaged: the run is made again
-            return None
-
-    def put(self, job: _Job, outputs: Outputs) -> None:
-        if path := self._path(job):
-            inputs = {name: np.asarray(value).tolist() for name, value in job.inputs.items()}
-            write_atomic(path, json.dumps({"seed": job.seed, "inputs": inputs, "outputs": outputs}))
+Maker = Callable[[list[Job]], Iterator[tuple[int, Outcome]]]
 
 
 def run_design(
@@ -75,6 +39,8 @@ def run_design(
     fixed: Mapping[str, Any] | None = None,
     seed: int = 0,
     store: PathLike | None = None,
+    depends: PathLike | Sequence[PathLike] | None = None,
+    version: str | int | None = None,
     timeout: float | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -101,6 +67,11 @@ def run_design(
         Further inputs, the same in every run.
     store : folder, optional
         Runs are kept here as they end, and never made twice. A changed simulator, input or seed is a new run.
+        The simulator counts by the files that it is seen to use; with `progress`, they are printed.
+    depends : paths, optional
+        Further files, folders or patterns, relative to `folder`, whose change makes the runs new.
+    version : str, optional
+        Another one makes the runs new: for a change that no file shows.
     timeout : float, optional
         Seconds after which a run is ended, and counts as failed.
     jobs, scheduler
@@ -113,58 +84,104 @@ def run_design(
         in a `FailedRunWarning`, and tried again next time.
     """
     design = design if isinstance(design, Design) else Design(design)
-    check_count("replications", replications)
+    check_bounded("replications", replications, "RUNS")
     check_count("seed", seed, 0)
     check_amount("timeout", timeout)
     fixed, varied = dict(fixed or {}), [*design.static, *design.series]
     for name in set(fixed) & set(varied):
         raise TsmetaError(f"{name!r} is both fixed and in the design. Keep one.")
+    count, workers, is_kept = len(design) * replications, count_workers(jobs), store is not None
+    check_limit("RUNS", count, f"{count:,} runs were asked for", "Use fewer scenarios or replications")
+    scenarios, named = design.scenarios(steps), named_files(depends, Path(folder), store)
+    rows = count * max(np.size(value) for value in scenarios[0].values())
+    check_limit("ROWS", rows, f"the runs would have {rows:,} rows", "Use fewer steps or replications")
     runner: Function | Command
     if callable(simulator):
-        isolated = count_workers(jobs) > 1 or timeout is not None or scheduler is not None
-        runner = Function(simulator, [*varied, *fixed], isolated=isolated)
+        isolated = workers > 1 or timeout is not None or scheduler is not None
+        runner = Function(simulator, [*varied, *fixed], isolated=isolated, is_watched=is_kept)
     else:
-        runner = Command(simulator, [*design.static, *fixed], list(design.series), Path(folder))
+        runner = Command(simulator, [*design.static, *fixed], list(design.series), Path(folder), is_watched=is_kept)
     if replications > 1 and not runner.takes_seed:
         raise TsmetaError("replications need a seed. Give the function an argument seed, or the command {seed}.")
 
     plan = [
-        _Job(
+        Job(
             (number - 1) * replications + replication,
             number,
             replication,
             {**scenario, **fixed},
             derive_seed(seed, "run", number, replication),
         )
-        for number, scenario in enumerate(design.scenarios(steps), 1)
+        for number, scenario in enumerate(scenarios, 1)
         for replication in range(1, replications + 1)
     ]
-    kept = _Store(store, runner.identity)
-    done = {job: outputs for job in plan if (outputs := kept.get(job)) is not None}
-    todo, failures = [job for job in plan if job not in done], {}
+
+    def make(todo: list[Job]) -> Iterator[tuple[int, Outcome]]:
+        tasks = [(job.inputs, job.seed, timeout) for job in todo]
+        if scheduler is None:
+            return in_threads(runner.run, tasks, workers)
+        return as_finished(runner.run, tasks, scheduler=scheduler, lost=lambda place, how: Outcome(None, how))
+
+    kept, version = None, None if version is None else str(version)
+    if store is not None and isinstance(runner, Command):
+        kept = Store(store, Origin.of_command(runner, named, version))
+    elif store is not None and callable(simulator):
+        kept = Store(store, Origin.of_function(simulator, fixed, named, version))
     try:
-        with progress_bar("simulating", len(plan), show=progress, done=len(done)) as advance:
-            tasks = [(job.inputs, job.seed, timeout) for job in todo]
-            for place, (outputs, problem) in as_finished(
-                runner.run, tasks, jobs=jobs, scheduler=scheduler, threads=True
-            ):
-                if outputs is None:
-                    failures[todo[place]] = problem
-                else:
-                    kept.put(todo[place], outputs)
-                    done[todo[place]] = outputs
-                advance()
+        done, failures, reused = _work_through(plan, make, kept, progress)
     finally:
-        stop_processes()
-    notes = [f"{len(plan) - len(todo)} of {len(plan)} runs came from the store."] if len(todo) < len(plan) else []
+        runner.stop()
+        guardian.dismiss()
+    notes = [f"{reused} of {len(plan)} runs came from the store."] if reused else []
     return _gather(design, plan, done, failures, target, as_names(inputs), notes)
+
+
+def _work_through(
+    plan: list[Job], make: Maker, store: Store | None, progress: bool
+) -> tuple[dict[Job, Outputs], dict[Job, str | None], int]:
+    """The runs that are done, why the others failed, and how many came from the store."""
+    done, failures, remarks = {}, {}, store.changes() if store else []
+    if store:
+        done = {job: outputs for job in plan if (outputs := store.get(job))}
+        done |= _from_format_1(store, [job for job in plan if job not in done], make, remarks)
+    reused = len(done)
+    if progress and remarks:
+        print(*remarks, sep="\n", file=sys.stderr)
+    todo = [job for job in plan if job not in done]
+    with progress_bar("simulating", len(plan), show=progress, done=len(done)) as advance:
+        for place, (outputs, problem, used) in make(todo):
+            if outputs is None:
+                failures[todo[place]] = problem
+            else:
+                done[todo[place]] = outputs
+                if store:
+                    store.put(todo[place], outputs, used)
+            advance()
+    if progress and store:
+        print(store.covers(), file=sys.stderr)
+    return done, failures, reused
+
+
+def _from_format_1(store: Store, jobs: list[Job], make: Maker, remarks: list[str]) -> dict[Job, Outputs]:
+    """They are taken to be of the present files. If one of these is newer, one run is made again to see."""
+    found = store.of_format_1(jobs)
+    doubted = [job for job in found if store.may_be_outdated(job)][-1:]
+    outcome = dict(make(doubted)).get(0, Outcome({}))
+    if outcome.outputs is None or not found:
+        return {}
+    is_same = not doubted or json.dumps(outcome.outputs) == json.dumps(found[doubted[0]])
+    store.settle_format_1(outcome.used, is_same=is_same)
+    if doubted:
+        verdict = "gave the same, so the stored runs are used" if is_same else "differed, so all are made again"
+        remarks.append(f"A file of the simulator is newer than the stored runs. One run was repeated: it {verdict}.")
+    return found if is_same else {}
 
 
 def _gather(
     design: Design,
-    plan: list[_Job],
-    done: dict[_Job, Outputs],
-    failures: dict[_Job, str | None],
+    plan: list[Job],
+    done: dict[Job, Outputs],
+    failures: dict[Job, str | None],
     target: str | list[str] | None,
     drivers: tuple[str, ...],
     notes: list[str],

@@ -37,6 +37,7 @@ from tsmeta.support.errors import (
 )
 from tsmeta.support.files import PathLike
 from tsmeta.support.jit import one_thread
+from tsmeta.support.limits import check_bounded, check_limit
 from tsmeta.support.text import wrap
 from tsmeta.training.data import FEWEST_SCENARIOS, TrainingData
 from tsmeta.training.start import with_start
@@ -179,7 +180,7 @@ class Metamodel(BaseEstimator):
         Series, or for a list of targets a DataFrame with a column each
             Indexed like `runs.frame`, in the target's units; NaN on warm-up rows.
         """
-        check_count("steps", steps)
+        check_bounded("steps", steps, "ROWS")
         self._require_fitted()
         runs = self.domain_.checked(runs, columns_used(self.members_, from_scenario=False))
         self.domain_.warn_outside(runs.frame)
@@ -238,11 +239,13 @@ class Metamodel(BaseEstimator):
         `runs`, `warmup` and `steps` are as in `simulate`. For a list of targets the columns are (target, path),
         and the outputs of one path have correlated noise.
         """
-        check_count("n", n)
+        check_bounded("n", n, "ROWS")
         check_count("random_state", random_state, 0, optional=True)
         self._require_fitted()
         plan = FreeRun.plan(self.members_, self.domain_, runs, warmup, steps)
         self._warn_without_start(plan)
+        size = n * len(plan.runs.frame) * len(self.domain_.roles.targets)
+        check_limit("VALUES", size, f"{n:,} paths would hold {size:,} values", "Draw fewer, or for fewer runs at once")
         pool = self._pools.pick(from_scenario=plan.measured is None)
         outputs, seed = self.domain_.roles.targets, random_state or 0
         paths = random_paths(self.members_, pool, plan.runs, plan.spans, plan.measured, outputs, n, seed)

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from tsmeta.models.adapter import Regressor
 from tsmeta.models.base import Metamodel
-from tsmeta.models.curve_kriging import CurveKriging
+from tsmeta.models.curve_kriging import CurveKriging, check_kriging_size
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import check_choice
 from tsmeta.support.limits import check_limit
@@ -97,6 +97,7 @@ class Kriging(_Baseline):
     def build(self, X: Array, y: Array) -> Any:
         from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
+        check_kriging_size(X, "max_rows")
         smooth = kernels.ConstantKernel(0.5, (1e-6, 1e4)) * kernels.RBF(np.full(X.shape[1], 2.0), (0.05, 1e3))
         trend = kernels.DotProduct(1.0, "fixed")
         return GaussianProcessRegressor(smooth + trend + kernels.WhiteKernel(0.02, (1e-8, 10)), alpha=1e-9)

@@ -19,6 +19,7 @@ from tsmeta.structure.request import Request
 from tsmeta.structure.variables import Variable, input_values, levels_of, static_terms
 from tsmeta.support.arrays import Array, span_rows
 from tsmeta.support.errors import TsmetaError, check_count
+from tsmeta.support.limits import check_limit
 from tsmeta.support.text import counted
 from tsmeta.training.data import FEWEST_SCENARIOS, TrainingData, moments_of
 from tsmeta.training.residuals import HeldOut
@@ -30,6 +31,12 @@ INPUT_VARIANCE, MOST_INPUT_COMPONENTS = 0.9999, 8
 # In deviations of an input and of a score. The long length scales let a process be all but linear.
 LENGTH_SCALES, SIGNAL, NUGGET = (0.1, 1e4), (1e-3, 1e5), (1e-9, 2.0)
 FIRST_NUGGET = 0.01
+
+
+def check_kriging_size(X: Array, setting: str) -> None:
+    """The likelihood's gradient has a value for each pair of points and each column."""
+    size = len(X) ** 2 * max(1, X.shape[1])
+    check_limit("VALUES", size, f"kriging on {len(X):,} points would hold {size:,} values", f"Lower {setting}")
 
 
 class CurveKriging(Metamodel):
@@ -98,6 +105,7 @@ class CurveKriging(Metamodel):
     def _emulate(self, runs: Runs, bounds: Mapping[str, Pair]) -> tuple[CurveEmulator, Array]:
         code = self._code(runs)
         design = code.points(runs)
+        check_kriging_size(design, "max_runs")
         fits = [self._fit_curves(name, runs, design) for name in runs.targets]
         emulator = CurveEmulator(
             code, design, tuple(replace(curves, bounds=bounds[curves.basis.name]) for curves, _ in fits)

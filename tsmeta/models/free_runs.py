@@ -16,7 +16,8 @@ from tsmeta.dynamics.mixture import Mixture
 from tsmeta.experiments.design import Design
 from tsmeta.models.domain import Domain, has_diverged
 from tsmeta.support.arrays import Array, span_ages, span_rows
-from tsmeta.support.errors import DivergenceWarning, HeldDivergence, TsmetaError, check_count
+from tsmeta.support.errors import DivergenceWarning, HeldDivergence, TsmetaError
+from tsmeta.support.limits import check_bounded
 
 AT_BOUND = 1e-9  # a weighted sum of paths that are at a bound is off it by rounding
 
@@ -27,7 +28,7 @@ def columns_used(members: Sequence[Member], *, from_scenario: bool) -> list[str]
 
 def spans_after(runs: Runs, warmup: int | None, needed: int, least: int = 0) -> Array:
     """The rows after the warm-up that the user asked for, which must cover what the model `needed`."""
-    check_count("warmup", warmup, 0, optional=True)
+    check_bounded("warmup", warmup, "ROWS", 0, optional=True)
     if warmup is not None and warmup < needed:
         raise TsmetaError(
             f"warmup is {warmup}, but the model looks back {needed} step(s). Give at least that, or fit with "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsmeta.data.names import fold
 from tsmeta.readers.roles import RUN_NAMES, bare
-from tsmeta.readers.sources import check_length
+from tsmeta.readers.sources import check_cells
 from tsmeta.readers.tables import Dialect, read_table
 from tsmeta.support.errors import TsmetaError, suggest
 from tsmeta.support.files import PathLike
@@ -42,7 +42,7 @@ def read_files(
     notes, rows = [f"{len(files)} file(s), from {files[0].name} to {files[-1].name}."], 0
     for file in files:
         frame, said = read_table(file, dialect, wanted, ragged=ragged)
-        check_length(rows := rows + len(frame))
+        check_cells(rows := rows + len(frame), frame.shape[1])
         first = {fold(name): name for name in (frames[0] if frames else frame)}
         if set(first) != set(map(fold, frame)) or (
             frames and len(first) < frame.shape[1] and list(frame) != list(frames[0])

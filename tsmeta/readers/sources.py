@@ -4,6 +4,8 @@ import csv
 import datetime
 import gzip
 import io
+import itertools
+import operator
 import re
 import warnings
 import zipfile
@@ -15,14 +17,12 @@ from typing import Any
 import pandas as pd
 
 from tsmeta.support.errors import TsmetaError, suggest
+from tsmeta.support.files import check_size, read_limited
 from tsmeta.support.limits import check_limit, limit
 
 _MARKS = {b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
+FEWER = "Export fewer rows or columns"
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "cp950", "gb18030", "cp1252"]
-
-
-def _check_size(size: int, what: str) -> None:
-    check_limit("FILE_MB", size / 1e6, f"{what} {size / 1e6:,.1f} MB", "Export fewer rows or columns")
 
 
 def check_width(columns: int) -> None:
@@ -35,18 +35,25 @@ def check_length(rows: int) -> None:
     check_limit("ROWS", rows, f"the table has {rows:,} rows", "Export fewer")
 
 
+def check_cells(rows: int, columns: int) -> None:
+    """Refuse a table that is too large. Empty cells take memory too, though they take no room in a file."""
+    check_width(columns)
+    check_length(rows)
+    cause = f"the table spans {rows:,} rows and {columns:,} columns, or {rows * columns:,} cells"
+    check_limit("VALUES", rows * columns, cause, "Delete any stray cell far from the data")
+
+
 def read_bytes(path: Path) -> bytes:
     """The content, unpacked if it is gzip."""
     try:
-        _check_size(path.stat().st_size, "the file has")
-        raw = path.read_bytes()
+        raw = read_limited(path, FEWER, called="the file")
         if raw[:2] != b"\x1f\x8b":
             return raw
         size = 0
         with gzip.open(io.BytesIO(raw)) as stream:  # measured first, so that a huge one is never held
             while size <= limit("FILE_MB") * 1e6 and (chunk := stream.read(1 << 22)):
                 size += len(chunk)
-        _check_size(size, "unpacked, the file has at least")
+        check_size(size, "unpacked, the file has at least", FEWER)
         return gzip.decompress(raw)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise TsmetaError(f"the gzip file is damaged or cut short ({error}). Get a fresh copy.") from error
@@ -115,7 +122,7 @@ def workbook_as_text(raw: bytes, sheet: str | None, wanted: Sequence[str], notes
 
     try:
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            _check_size(sum(entry.file_size for entry in archive.infolist()), "unpacked, the workbook has")
+            check_size(sum(entry.file_size for entry in archive.infolist()), "unpacked, the workbook has", FEWER)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
@@ -124,16 +131,26 @@ def workbook_as_text(raw: bytes, sheet: str | None, wanted: Sequence[str], notes
             chosen = _choose_sheet(book, sheet, wanted)
             out = io.StringIO()
             writer = csv.writer(out, delimiter="\t", lineterminator="\n")
-            rows = [list(map(_cell, row)) for row in book[chosen].iter_rows(values_only=True)]
-            width = max(map(len, rows), default=0)
-            check_width(width)
-            writer.writerows([*row, *[""] * (width - len(row))] if width > 1 else filter(None, row) for row in rows)
+            rows, width = _rows_of(book[chosen])
+            writer.writerows(map(row.get, range(width)) if width > 1 else row.values() for row in rows)
     except TsmetaError:
         raise
     except Exception as error:  # openpyxl raises whatever its XML and zip parsers do
         raise TsmetaError(f"it is no readable .xlsx workbook ({error}). Save it again as .xlsx or CSV.") from error
     notes.append(f"Sheet {chosen!r}.")
     return out.getvalue().encode()
+
+
+def _rows_of(sheet: Any) -> tuple[list[dict[int, str]], int]:
+    """The cells that hold something, by their places; and the width. The size is checked as it grows."""
+    rows: list[dict[int, str]] = []
+    width, empty = 0, dict[int, str]()
+    for row in sheet.iter_rows(values_only=True):
+        if len(row) > width or len(rows) % 1_000 == 0:
+            check_cells(len(rows) + 1, width := max(width, len(row)))
+        filled = itertools.compress(range(len(row)), map(operator.is_not, row, itertools.repeat(None)))
+        rows.append({place: text for place in filled if (text := _cell(row[place]))} or empty)
+    return rows, width
 
 
 def _choose_sheet(book: Any, sheet: str | None, wanted: Sequence[str]) -> str:
@@ -165,7 +182,7 @@ def read_parquet(raw: bytes) -> pd.DataFrame:
         file = parquet.ParquetFile(io.BytesIO(raw))
         check_width(file.metadata.num_columns)
         check_length(file.metadata.num_rows)
-        _check_size(8 * file.metadata.num_rows * file.metadata.num_columns, "unpacked, the file has about")
+        check_size(8 * file.metadata.num_rows * file.metadata.num_columns, "unpacked, the file has about", FEWER)
         frame = file.read().to_pandas()
     except (ArrowException, OSError) as error:
         raise TsmetaError(f"the Parquet file is damaged ({error}). Get a fresh copy.") from error

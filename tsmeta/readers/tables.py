@@ -127,6 +127,8 @@ def _parse(
     sources.check_width(min(line.count(",") for line in lines if line) + 1 if any(lines) else 0)
     layout = find_layout(lines, separator, wanted)
     sources.check_width(len(layout.names))
+    if len(text.raw) * layout.width > limit("VALUES"):
+        sources.check_cells(max(0, text.raw.count(b"\n") - TOP_LINES), layout.width)
     if layout.separator not in (",", NONE) and not quiet:
         notes.append(f"Columns are separated by {_WORDS.get(layout.separator, repr(layout.separator))}.")
     if any(line.strip(" \t,;") for line in lines[: layout.header]):

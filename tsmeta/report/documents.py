@@ -15,8 +15,9 @@ from tsmeta.report.study_view import StudyView
 from tsmeta.report.table import Table
 from tsmeta.report.verdict import verdict
 from tsmeta.support import text
+from tsmeta.support.files import DEVICES
 from tsmeta.support.latex import escape
-from tsmeta.support.parallel import as_finished, release_workers
+from tsmeta.support.parallel import as_finished
 
 if TYPE_CHECKING:
     from tsmeta.report.style import Picture
@@ -56,7 +57,6 @@ def documents(studies: Sequence[StudyView], metrics: Sequence[str], jobs: int) -
     sections, method = _sections(studies, metrics), method_paragraph(studies)
     drawers = {stem: draw for section in sections for stem, (_, draw) in section.drawers.items()}
     drawn = dict(as_finished(Picture.of, [(draw,) for draw in drawers.values()], jobs=jobs))
-    release_workers(jobs)
     pictures = {stem: drawn[number] for number, stem in enumerate(drawers)}
     Picture.warn_of_lacking_letters(pictures.values())
     files: dict[str, str | bytes] = {}
@@ -99,7 +99,9 @@ def _stems(studies: Sequence[StudyView]) -> list[str]:
     for record in (study.record for study in studies):
         name = record["study"] + (f"_{record['target']}" if names.count(record["study"]) > 1 else "")
         stem = re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:60] or "study"
-        stems.append(f"{stem}_{len(stems) - 1}" if stem in stems else stem)
+        while stem in stems or DEVICES.fullmatch(stem):
+            stem += f"_{len(stems) - 1}"
+        stems.append(stem)
     return stems[2:]
 
 

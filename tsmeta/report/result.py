@@ -14,8 +14,9 @@ from tsmeta.report.study_view import StudyView
 from tsmeta.report.table import Table
 from tsmeta.report.verdict import verdict
 from tsmeta.support import text
-from tsmeta.support.errors import check_choice, check_count
+from tsmeta.support.errors import check_choice
 from tsmeta.support.files import PathLike, staged
+from tsmeta.support.limits import check_bounded
 
 
 class Result(Findings):
@@ -131,4 +132,4 @@ def check_style(metrics: Sequence[str] | None, digits: int | None) -> None:
     """Refuse unknown metrics, before any work is spent."""
     for metric in as_names(metrics):
         check_choice("a metric", metric, METRICS)
-    check_count("digits", digits, optional=True)
+    check_bounded("digits", digits, "DIGITS", optional=True)

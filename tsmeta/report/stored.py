@@ -1,7 +1,9 @@
 """The numbers of a comparison on disk: CSV files, a workbook, and the manifest that versions them."""
 
+import functools
 import io
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,10 @@ import pandas as pd
 from tsmeta.comparison.findings import Findings
 from tsmeta.comparison.intervals import BOUNDS
 from tsmeta.data.numbers import EXACT_FLOATS
+from tsmeta.readers.sources import check_cells
 from tsmeta.support import text
 from tsmeta.support.errors import TsmetaError
-from tsmeta.support.files import read_json
+from tsmeta.support.files import read_json, read_limited
 
 FORMAT = 2
 MANIFEST = "manifest.json"
@@ -32,7 +35,15 @@ def numbers(found: Findings) -> dict[str, str | bytes]:
     for key in ("predictions", "curves"):
         tables[key] = tables[key].assign(**{k: _rounded(v) for k, v in tables[key].select_dtypes("float").items()})
     files: dict[str, str | bytes] = {_FILES[key]: text.to_csv(table) for key, table in tables.items()}
-    return files | {"results.xlsx": _workbook(found)}
+    try:
+        return files | {"results.xlsx": _workbook(found)}
+    except OSError as error:  # openpyxl builds each sheet in a temporary file
+        message = (
+            f"results.xlsx is left out, as the temporary folder cannot take it ({error}). The CSV files have the same "
+            "numbers. Make room or set TMPDIR, and `tsmeta report` adds it."
+        )
+        warnings.warn(message, stacklevel=2)
+        return files
 
 
 def _rounded(values: pd.Series) -> pd.Series:
@@ -91,13 +102,25 @@ def read(folder: Path) -> dict[str, Any]:
         if key == "curves" and content["format"] == 1:  # it had no scenario mode
             continue
         try:
-            words = dict.fromkeys(_TEXT, text.uninert)
-            fields[key] = pd.read_csv(folder / name, converters=words, **EXACT_FLOATS)
+            fields[key] = _read_table(folder / name)
+        except TsmetaError:
+            raise
         except (OSError, ValueError) as error:
             raise TsmetaError(f"{folder / name} is missing or damaged ({error}). Run the comparison again.") from error
     if not {"study", "target", "model", "mean", "status"} <= set(fields["summary"]) or "studies" not in content:
         raise TsmetaError(f"the results in {folder} were changed after they were written. Run the comparison again.")
     return fields if "lower" in fields["summary"] else _from_format_1(fields)
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    """Only an empty cell of a number is missing: a target may well be called NA, and a model None."""
+    raw = read_limited(path)
+    names = pd.read_csv(io.BytesIO(raw), nrows=0).columns
+    check_cells(raw.count(b"\n"), len(names))
+    words, empty = [name for name in names if name in _TEXT], {name: [""] for name in names if name not in _TEXT}
+    options = {"dtype": dict.fromkeys(words, str), "na_values": empty, "keep_default_na": False, **EXACT_FLOATS}
+    table = pd.read_csv(io.BytesIO(raw), **options)
+    return table.assign(**{name: table[name].map(functools.cache(text.uninert)) for name in words})
 
 
 def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:

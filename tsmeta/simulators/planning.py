@@ -9,6 +9,7 @@ from tsmeta.experiments.design import Factor, latin_hypercube
 from tsmeta.simulators.department import PRODUCTS, WEEK, Department
 from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check_count
+from tsmeta.support.limits import check_bounded, check_limit
 from tsmeta.support.parallel import as_finished, progress_bar
 
 REGION = (Factor("u1", 70, 125), Factor("u2", 100, 175))  # minutes; utilisation spans about 55-92%
@@ -50,8 +51,9 @@ def planning_department(
         enquiry to delivery), revenue (thousands a week), utilisation, enquiry_wait (minutes). With any input
         as an array, one row per week: backlog (open enquiries and orders) and lead_time.
     """
-    for name, count, least in (("weeks", weeks, 1), ("planners", planners, 1), ("seed", seed, 0)):
-        check_count(name, count, least)
+    check_bounded("weeks", weeks, "ROWS")
+    check_bounded("planners", planners, "ROWS")
+    check_count("seed", seed, 0)
     check_amount("variability", variability)
     check_amount("conversion", conversion, zero=True)
     inputs = [np.asarray(value, dtype=float) for value in (arrival_rate, u1, u2)]
@@ -64,6 +66,7 @@ def planning_department(
         or min(map(np.min, inputs[1:])) <= 0
     ):
         raise TsmetaError("u1 and u2 must be positive minutes, and arrival_rate at least 0. Check the inputs.")
+    _check_enquiries(inputs[0].mean() * (next(iter(lengths), (weeks,))[0] + SETTLING_WEEKS))
     plan = np.column_stack([np.broadcast_to(value, next(iter(lengths), weeks)) for value in inputs])
     # Enquiries keep coming after the last recorded week, so that its orders meet a normal queue.
     padded = np.pad(plan, ((SETTLING_WEEKS, 3), (0, 0)), mode="edge")
@@ -81,6 +84,11 @@ def planning_department(
         float(np.diff(np.clip(np.reshape(log.work, (-1, 2)), edges[0], edges[-1])).sum()) / (planners * weeks * WEEK)
     )
     return dict(zip(OUTPUTS, [*means, _mean(enquiries[:, 1] - enquiries[:, 0])], strict=True))
+
+
+def _check_enquiries(count: float) -> None:
+    """Each is a row of the department's log."""
+    check_limit("ROWS", count, f"about {count:,.0f} enquiries would be simulated", "Use fewer weeks, or a lower rate")
 
 
 def _mean(values: Array) -> float:
@@ -117,7 +125,9 @@ def simulate_planning(
 
     The table holds each output's mean over replications of 100 weeks, and its standard error (``_se``).
     """
-    check_count("replications", replications)
+    check_bounded("replications", replications, "RUNS")
+    check_bounded("points", points, "RUNS", 2)
+    check_limit("RUNS", points * replications, f"{points * replications:,} runs were asked for", "Simulate fewer")
     check_count("seed", seed, 0)
     check_choice("target", target, OUTPUTS)
     design = latin_hypercube(REGION, points, random_state=derive_seed(seed, "design")).frame
@@ -134,8 +144,10 @@ def simulate_planning(
 
 def simulate_planning_weekly(runs: int = 30, weeks: int = 104, *, target: str = "backlog", seed: int = 0) -> Runs:
     """The weekly view: the arrival rate wanders, and u1 and u2 are set anew every four weeks."""
-    check_count("runs", runs)
-    check_count("weeks", weeks)
+    check_bounded("runs", runs, "RUNS")
+    check_bounded("weeks", weeks, "ROWS")
+    check_limit("ROWS", runs * weeks, f"{runs * weeks:,} rows were asked for", "Simulate fewer")
+    _check_enquiries(ARRIVAL_RATE * weeks)
     check_count("seed", seed, 0)
     check_choice("target", target, ["backlog", "lead_time"])
     frames = []

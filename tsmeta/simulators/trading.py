@@ -10,7 +10,7 @@ from tsmeta.data.runs import Runs
 from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.support.errors import TsmetaError, check_amount, check_count
 from tsmeta.support.jit import jit
-from tsmeta.support.limits import check_limit
+from tsmeta.support.limits import check_bounded, check_limit
 
 NEWS_DEVIATION = 0.001
 
@@ -66,13 +66,9 @@ def trading_market(
     DataFrame
         Columns news, price and volume (the number who trade); one row per step.
     """
-    for name, count, least in (
-        ("traders", traders, 1),
-        ("steps", steps, 1),
-        ("burn_in", burn_in, 0),
-        ("seed", seed, 0),
-    ):
-        check_count(name, count, least)
+    for name, count, least in (("traders", traders, 1), ("steps", steps, 1), ("burn_in", burn_in, 0)):
+        check_bounded(name, count, "ROWS", least)
+    check_count("seed", seed, 0)
     for name, amount in (("depth", depth), ("news_deviation", news_deviation), ("first_price", first_price)):
         check_amount(name, amount)
     if not 0 <= update_probability <= 1:
@@ -95,7 +91,7 @@ def simulate_trading(
 
     Each has its own random streams and, unless `shared_news`, its own news.
     """
-    check_count("runs", runs)
+    check_bounded("runs", runs, "RUNS")
     check_count("steps", steps)
     check_count("seed", seed, 0)
     check_limit("ROWS", runs * steps, f"{runs * steps:,} rows were asked for", "Simulate fewer")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits import count_rows
@@ -184,8 +184,10 @@ def _expand(argument: str, lags: Lags, first: int) -> tuple[int, ...] | None:
     if lags is None:
         return None
     is_list = isinstance(lags, Iterable) and not isinstance(lags, str | Mapping)
-    named: list[int] = list(lags) if is_list else [lags]  # type: ignore[arg-type, list-item]
-    for lag in named:
+    named: list[int] = []
+    each: Any = lags if is_list else [lags]
+    for lag in each:  # one by one, as a range may be endless
+        named.append(lag)
         check_count(f"each of {argument}" if is_list else argument, lag, first if is_list else 0)
         check_limit("LAG", lag, f"{argument} asks for a lag of {lag:,}", "Use shorter lags")
     return tuple(sorted(set(map(int, named)))) if is_list else tuple(range(first, named[0] + 1))

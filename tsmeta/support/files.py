@@ -1,7 +1,11 @@
 """Writing files so that a failure leaves what was there, and opening the versioned formats."""
 
+import errno
+import itertools
 import json
+import math
 import os
+import re
 import shutil
 import tomllib
 import uuid
@@ -11,8 +15,13 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from tsmeta.support.errors import TsmetaError
+from tsmeta.support.limits import check_limit, limit
 
 PathLike: TypeAlias = str | os.PathLike[str]
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+DEVICES = re.compile(r"(?i)con|prn|aux|nul|(com|lpt)\d")  # on Windows no file has such a stem, whatever its ending
+_PIECE = 1 << 24  # bytes
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 
 
 def _cannot_write(path: Path, error: OSError) -> TsmetaError:
@@ -24,6 +33,7 @@ def write_atomic(path: PathLike, content: str | bytes) -> None:
     path = Path(path)
     draft = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
+        refuse_device(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as stream:
@@ -73,6 +83,13 @@ def check_folder(folder: PathLike | None) -> None:
             )
 
 
+def refuse_device(path: Path) -> None:
+    """Writing by replacement would remove a device or a pipe, or lose the content in it."""
+    is_special = os.path.exists(path) and not (path.is_file() or path.is_dir())
+    if is_special or (os.name == "nt" and DEVICES.fullmatch(path.name.partition(".")[0])):
+        raise TsmetaError(f"cannot write {path}: it is a device or a pipe. Give the name of an ordinary file.")
+
+
 def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
     """Refuse an output that is one of the inputs, under any name."""
     for source in filter(None, inputs):
@@ -80,9 +97,27 @@ def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike | None]) -> Non
             raise TsmetaError(f"writing {output} would overwrite an input. Choose another --out.")
 
 
-def _read_text(path: PathLike, what: str) -> str:
+def check_size(size: float, what: str, remedy: str, name: str = "FILE_MB") -> None:
+    """Refuse too many bytes. `what` is the start of a clause, such as "the file has"."""
+    check_limit(name, size / 1e6, f"{what} {size / 1e6:,.1f} MB", remedy)
+
+
+def read_limited(
+    path: PathLike, remedy: str = "Check that it is the right file", name: str = "FILE_MB", called: str | None = None
+) -> bytes:
+    """The content of a file, or of a pipe, which does not tell its size."""
+    with open(path, "rb") as stream:
+        check_size(size := os.fstat(stream.fileno()).st_size, f"{called or path} has", remedy, name)
+        pieces = [stream.read(size)]
+        while piece := stream.read(_PIECE):
+            pieces.append(piece)
+            check_size(size := size + len(piece), f"{called or path} has at least", remedy, name)
+    return b"".join(pieces)
+
+
+def _read_text(path: PathLike, what: str, most: str) -> str:
     try:
-        raw = Path(path).read_bytes()
+        raw = read_limited(path, f"Check that it is a {what}", most)
     except OSError as error:
         raise TsmetaError(f"cannot open the {what} {path}: {error.strerror}. Check the path.") from error
     try:
@@ -92,10 +127,46 @@ def _read_text(path: PathLike, what: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _beyond_python(error: Exception, source: PathLike) -> TsmetaError:
+    """For what Python's parsers give up on, which is far beyond the limits."""
+    if isinstance(error, RecursionError):
+        cause, name = "is nested hundreds deep", "NESTING"
+    else:
+        cause, name = "has a number of thousands of digits", "DIGITS"
+    return TsmetaError(
+        f"{source} {cause}, and the limit is {limit(name):,} (TSMETA_MAX_{name}). Check that it is whole."
+    )
+
+
+def parse_toml(text: str, source: PathLike) -> dict[str, Any]:
+    """Within the limits on depth and digits. Other faults raise `TOMLDecodeError`."""
+    # The parser's time and memory grow with the square of a dotted key's length.
+    if key := re.search(rf"(?m)(?:^|[{{,\[])[ \t]*+(?:{_KEY_PART}){{{min(limit('NESTING'), 10**6) + 1}}}", text):
+        depth = len(re.findall(_KEY_PART, key[0]))
+        check_limit("NESTING", depth, f"{source} has a key that is nested at least {depth:,} deep", "Shorten it")
+    try:
+        content = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except (RecursionError, ValueError) as error:
+        raise _beyond_python(error, source) from error
+    values: list[Any] = [content]
+    for depth in itertools.count():
+        check_limit("NESTING", depth, f"{source} is nested at least {depth:,} deep", "Flatten it")
+        digits = max((int(v.bit_length() * math.log10(2)) for v in values if isinstance(v, int)), default=0)
+        check_limit("DIGITS", digits, f"{source} has a number of about {digits:,} digits", "Shorten it")
+        groups = [
+            value.values() if isinstance(value, dict) else value for value in values if isinstance(value, dict | list)
+        ]
+        if not (values := [value for group in groups for value in group]):
+            break
+    return content
+
+
 def read_toml(path: PathLike, what: str) -> dict[str, Any]:
     """Parse a TOML file that a person may have edited."""
     try:
-        return tomllib.loads(_read_text(path, what))
+        return parse_toml(_read_text(path, what, "TOML_MB"), path)
     except tomllib.TOMLDecodeError as error:
         raise TsmetaError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, decimals a point, paths "
@@ -105,10 +176,13 @@ def read_toml(path: PathLike, what: str) -> dict[str, Any]:
 
 def read_json(path: PathLike, what: str, newest: int) -> dict[str, Any]:
     """Parse one of tsmeta's own JSON files, and check its kind and format version."""
+    text = _read_text(path, what, "FILE_MB")
     try:
-        content = json.loads(_read_text(path, what))
-    except (json.JSONDecodeError, RecursionError) as error:
+        content = json.loads(text)
+    except json.JSONDecodeError as error:
         raise TsmetaError(f"{path} is damaged, or is no tsmeta {what} ({error}). Get a fresh copy.") from error
+    except (RecursionError, ValueError) as error:
+        raise _beyond_python(error, path) from error
     if not isinstance(content, dict) or content.get("tsmeta") != what:
         raise TsmetaError(f"{path} is not a tsmeta {what}. Check the path.")
     check_format(path, content.get("format"), newest)

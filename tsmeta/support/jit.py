@@ -1,8 +1,9 @@
 """Compiling kernels with numba: on first use, and cached wherever a cache can be written."""
 
+import contextlib
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from typing import Any
 
 import numba
@@ -14,15 +15,26 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 def _cached(compiler: Any, function: Callable[..., Any], signature: Any, options: dict[str, Any]) -> Any:
-    try:
-        return compiler(signature, cache=True, **options)(function)
-    except RuntimeError:  # neither the install folder nor the user's cache folder can be written
-        return compiler(signature, **options)(function)
+    """The cache only saves time, so no fault of it may stop a fit."""
+    for _ in range(2):
+        try:
+            return compiler(signature, cache=True, **options)(function)
+        except (OSError, RuntimeError):  # the disk is full, or there is no folder to write in
+            break
+        except Exception:  # unpickling a damaged file may raise anything
+            with contextlib.suppress(Exception):
+                numba.njit(cache=True)(function).recompile()  # with nothing to compile, this empties its index
+    return compiler(signature, **options)(function)
 
 
-def jit(function: Callable[..., Any], signature: Any = None, **options: Any) -> Any:
-    """Compile a function. The plain Python version stays available as `.py_func`."""
-    return _cached(numba.njit, function, signature, {**_OPTIONS, **options})
+def jit(function: Callable[..., Any]) -> Any:
+    """Compile a function for the types that it is called with."""
+
+    @cache
+    def compiled(*kinds: Any) -> Any:
+        return _cached(numba.njit, function, kinds, _OPTIONS)
+
+    return wraps(function)(lambda *arguments: compiled(*map(numba.typeof, arguments))(*arguments))
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -38,7 +50,7 @@ def typed(function: Callable[..., Any], signature: Any) -> Any:
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", numba.NumbaExperimentalFeatureWarning)
-        compiled = jit(function, signature, _nrt=False)
+        compiled = _cached(numba.njit, function, signature, {**_OPTIONS, "_nrt": False})
     # The entry point skips numba's search for a matching signature, and with it any check of the arguments.
     return compiled.get_overload(signature)
 

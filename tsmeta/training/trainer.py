@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -119,7 +120,7 @@ class Trainer:
         cost = self.step_cost(trial.system, stage.problem.rollout.rows_run, stage.problem.stride)
         penalty = penalty or scaled_decay(trial.decay * stage.decay)
         descent = ALGORITHMS[self.algorithm](trial.system, stage.problem, penalty, trial.centre)
-        for system in islice(descent, self.steps(stage.steps)):
+        for system in islice(descent, min(self.steps(stage.steps), sys.maxsize)):
             self.spent += cost
             yield system
 

@@ -27,7 +27,8 @@ from tsmeta.structure.request import InputLags, Lags, Request
 from tsmeta.structure.subsets import Subsets
 from tsmeta.structure.terms import Structure
 from tsmeta.structure.trace import Identification
-from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check_count
+from tsmeta.support.errors import TsmetaError, check_amount, check_choice
+from tsmeta.support.limits import check_bounded
 from tsmeta.support.text import counted, wrap
 from tsmeta.training.data import Fold, TrainingData
 from tsmeta.training.free_run import refine
@@ -152,8 +153,8 @@ class ANFIS(Metamodel):
         check_choice("placement", self.placement, ["even", "cmeans"])
         check_choice("partition", self.partition, ["auto", "grid", "cluster"])
         check_terms(self.n_terms)
-        check_count("n_rules", self.n_rules, optional=True)
-        check_count("epochs", self.epochs, optional=True)
+        check_bounded("n_rules", self.n_rules, "RULES", optional=True)
+        check_bounded("epochs", self.epochs, "RUNS", optional=True)
         check_amount("shrinkage", self.shrinkage, zero=True)
         check_amount("step_size", self.step_size or 0, zero=True)
         if self.partition == "grid" and self.n_rules is not None:
@@ -268,7 +269,7 @@ class ANFIS(Metamodel):
         """
         self._require_fitted()
         check_choice("form", form, ["text", "markdown", "latex"])
-        check_count("digits", digits)
+        check_bounded("digits", digits, "DIGITS")
         structures = enumerate(self.members_[0].system.structures)
         return "\n\n".join(write_rules(self._rules(output), each.response, form, digits) for output, each in structures)
 

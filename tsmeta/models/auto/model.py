@@ -19,7 +19,7 @@ from tsmeta.structure.candidates import ScenarioStructures
 from tsmeta.structure.request import Request
 from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice
-from tsmeta.support.parallel import as_finished, count_workers, progress_bar, release_workers
+from tsmeta.support.parallel import Tasks, Workers, count_workers, progress_bar
 from tsmeta.support.text import counted, listed, wrap
 from tsmeta.training.data import TrainingData
 from tsmeta.training.residuals import HeldOut
@@ -123,12 +123,10 @@ class Auto(Metamodel):
 
     def _fit(self, data: TrainingData, requests: Sequence[Request]) -> Fitted:
         budget = self.budget or BUDGETS[self._trained_on].of(data.train.outputs().size)
-        try:
-            race = self._race(data, requests, RACING_SHARE * budget)
+        with Workers(self.jobs) as workers:
+            race = self._race(workers, data, requests, RACING_SHARE * budget)
             weights, stepped = self._weights(race)
-            winners = self._winners(data, race, weights, stepped, FINAL_SHARE * budget)
-        finally:
-            release_workers(self.jobs)
+            winners = self._winners(workers, race, weights, stepped, FINAL_SHARE * budget)
         shares = [
             Share(model.members_, *(tuple((each[name] / len(models)).tolist()) for each in (weights, stepped)))
             for name, models in winners.items()
@@ -144,7 +142,7 @@ class Auto(Metamodel):
         held_out = HeldOut(race.spans(folds), np.asarray(path))
         return Fitted([Member(Mixture(tuple(shares)))], [{"_verdict": each} for each in verdicts], held_out, pools)
 
-    def _race(self, data: TrainingData, requests: Sequence[Request], budget: float) -> Race:
+    def _race(self, workers: Workers, data: TrainingData, requests: Sequence[Request], budget: float) -> Race:
         objective = self._trained_on
         unsuited = {"free_run": EMULATOR, "one_step": "state_space"}.get(objective)
         asked = [name for name in ENTRANTS if name in (self.families or ENTRANTS)]
@@ -159,7 +157,7 @@ class Auto(Metamodel):
             if number > 1 and len(names) == 1:
                 break
             tasks = [(self._entrant(name, budget / len(folds), number), train, data.runs, held) for name in names]
-            results = self._run(f"racing on fold {number} of {len(folds)}", held_out_path, tasks)
+            results = self._run(workers, f"racing on fold {number} of {len(folds)}", held_out_path, tasks)
             if all(isinstance(result, str) for result in results):
                 if number > 1:
                     break
@@ -182,9 +180,10 @@ class Auto(Metamodel):
         return weights, {EMULATOR: 0 * weights[EMULATOR]} | dict(zip(stepping, race.weights(stepping), strict=True))
 
     def _winners(
-        self, data: TrainingData, race: Race, weights: dict[str, Array], stepped: dict[str, Array], budget: float
+        self, workers: Workers, race: Race, weights: dict[str, Array], stepped: dict[str, Array], budget: float
     ) -> dict[str, list[Metamodel]]:
         """Fitted on all the runs, the one with most weight first."""
+        data = race.data
         kept = [name for name in race.running if weights[name].any() or stepped[name].any()]
         kept.sort(key=lambda name: -weights[name].sum())
         # Work goes where the weight is. The emulator takes what it takes.
@@ -195,7 +194,7 @@ class Auto(Metamodel):
         validation = None if data.validation_spans is None else data.runs.take(data.validation_spans)
         tasks = [(self._entrant(name, budgets[n], -n), data.train, validation) for n, name in enumerate(names)]
         winners: dict[str, list[Metamodel]] = {name: [] for name in kept}
-        for name, model in zip(names, self._run("fitting the winners", Entrant.fitted, tasks), strict=True):
+        for name, model in zip(names, self._run(workers, "fitting the winners", Entrant.fitted, tasks), strict=True):
             if isinstance(model, str):
                 raise TsmetaError(f"{name} did well on a part of the runs, but {model} Or leave it out of families.")
             winners[name].append(model)
@@ -205,10 +204,10 @@ class Auto(Metamodel):
         objective = "scenario" if name == "state_space" and self._trained_on == "one_step" else self._trained_on
         return Entrant(name, objective, budget, self.max_lag, derive_seed(self.random_state or 0, name, number))
 
-    def _run(self, label: str, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def _run(self, workers: Workers, label: str, function: Callable[..., Any], tasks: Tasks) -> list[Any]:
         show, results = self.progress, {}
         with progress_bar(label, len(tasks), show=_is_watched() if show is None else show) as advance:
-            for place, result in as_finished(function, tasks, jobs=self.jobs):
+            for place, result in workers.as_finished(function, tasks):
                 results[place] = result
                 advance()
         return [results[place] for place in range(len(tasks))]

@@ -12,6 +12,7 @@ from tsmeta.models.mlp.model import LaggedMLP
 from tsmeta.structure.transforms import choose_transform
 from tsmeta.support.arrays import span_rows
 from tsmeta.support.errors import TsmetaError, check_count
+from tsmeta.support.limits import check_bounded
 from tsmeta.training.validation import rmse
 
 Genome = tuple[tuple[bool, ...], int]  # which candidate lags are in, and the hidden units
@@ -50,9 +51,9 @@ def evolve(
     require_fittable(runs)
     require_one_target(runs, "evolve", "LaggedMLP itself searches a model of several")
     runs = runs.for_output(runs.targets[0])
-    for name, value in (("evaluations", evaluations), ("max_hidden", max_hidden)):
-        check_count(name, value)
-    check_count("population", population, 2)
+    check_bounded("evaluations", evaluations, "FITS")
+    check_bounded("population", population, "FITS", 2)
+    check_bounded("max_hidden", max_hidden, "PARAMETERS")
     check_count("random_state", random_state, 0)
     template = LaggedMLP() if model is None else model
     if not isinstance(template, LaggedMLP) or template.structure is not None:

@@ -21,6 +21,7 @@ from tsmeta.structure.identification import identify_request
 from tsmeta.structure.request import InputLags, Lags, Request
 from tsmeta.support.arrays import span_rows
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check_count
+from tsmeta.support.limits import check_bounded
 from tsmeta.support.text import wrap
 from tsmeta.training.blending import Blend
 from tsmeta.training.data import TrainingData
@@ -141,8 +142,9 @@ class LaggedMLP(Metamodel):
     def _check_settings(self) -> None:
         super()._check_settings()
         check_choice("algorithm", self.algorithm, ALGORITHMS)
-        for name in ("hidden", "epochs", "restarts"):
-            check_count(name, getattr(self, name), optional=True)
+        check_bounded("hidden", self.hidden, "PARAMETERS", optional=True)
+        check_bounded("restarts", self.restarts, "FITS", optional=True)
+        check_count("epochs", self.epochs, optional=True)
         check_amount("decay", self.decay, zero=True)
         check_amount("budget", self.budget)
         if self.bypass not in (None, True, False):

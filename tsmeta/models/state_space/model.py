@@ -16,6 +16,7 @@ from tsmeta.models.state_space.codings import Codings
 from tsmeta.structure.request import Request
 from tsmeta.support.arrays import Array, span_rows
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check_count
+from tsmeta.support.limits import check_bounded
 from tsmeta.support.text import counted, wrap
 from tsmeta.training.data import TrainingData
 from tsmeta.training.free_run import SHORT_RECORD, LongRecord, ShortRecord
@@ -116,8 +117,10 @@ class StateSpace(Metamodel):
 
     def _check_settings(self) -> None:
         super()._check_settings()
-        for name, least in (("states", 1), ("hidden", 0), ("restarts", 1), ("max_lag", 1)):
-            check_count(name, getattr(self, name), least, optional=True)
+        check_bounded("states", self.states, "PARAMETERS", optional=True)
+        check_bounded("hidden", self.hidden, "PARAMETERS", 0, optional=True)
+        check_bounded("restarts", self.restarts, "FITS", optional=True)
+        check_count("max_lag", self.max_lag, optional=True)
         check_amount("decay", self.decay, zero=True)
         check_amount("budget", self.budget)
         check_choice("scale", self.scale, [None, *SCALES])

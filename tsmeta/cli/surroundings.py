@@ -1,0 +1,58 @@
+"""The encoding of what is printed, and the signals that end a command."""
+
+import codecs
+import io
+import os
+import signal
+import sys
+import threading
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_DASHES = dict.fromkeys("\u2212\u2013\u2014\u2500\u2501", "-")
+_PLAIN = str.maketrans(_DASHES | {"±": "+/-", "×": "x", "·": "*", "≤": "<=", "≥": ">=", "†": "+"})
+
+
+def _plainer(error: UnicodeError) -> tuple[str, int]:
+    """For a character that a terminal lacks: a plain one that means the same, or else its code."""
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start]
+    plain = unicodedata.normalize("NFKC", lacking).translate(_PLAIN)
+    is_raised = unicodedata.decomposition(lacking).startswith("<super>")
+    is_first = not unicodedata.decomposition(error.object[error.start - 1]).startswith("<super>")
+    return "^" * (is_raised and is_first) + plain.encode("ascii", "backslashreplace").decode(), error.start + 1
+
+
+def set_encodings() -> None:
+    """What goes to a file or a pipe is UTF-8, as every file that tsmeta writes is. A terminal keeps its own."""
+    codecs.register_error("tsmeta", _plainer)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="tsmeta")
+
+
+class _Signalled(BaseException):
+    pass
+
+
+@contextmanager
+def unwinding_on_signals() -> Iterator[None]:
+    """SIGTERM and SIGHUP end the process as usual, but only after drafts and child processes are cleared away."""
+
+    def unwind(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        raise _Signalled(number)
+
+    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [number for number in known if is_main and signal.getsignal(number) == signal.SIG_DFL]  # not under nohup
+    for number in taken:
+        signal.signal(number, unwind)
+    try:
+        yield
+    except _Signalled as ending:
+        os.kill(os.getpid(), ending.args[0])
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,0 +1,106 @@
+"""An external program as a simulator, behind one call that never raises."""
+
+import os
+import re
+import shutil
+import subprocess
+import uuid
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsmeta.experiments.simulator import Outcome, Outputs, as_outputs
+from tsmeta.readers.tables import read_table
+from tsmeta.support import guardian
+from tsmeta.support.errors import TsmetaError, suggest
+from tsmeta.support.files import NO_ROOM
+from tsmeta.support.watch import Watch, digest
+from tsmeta.support.worker import how_it_ended
+
+_PLACEHOLDER = re.compile(r"\{([^\W\d][\w .-]*)\}")
+_LAST_WORDS = 10_000  # bytes of what a program that failed wrote to standard error
+_running: dict["subprocess.Popen[Any]", str] = {}  # each with the token of its command
+
+
+class Command:
+    """A list of arguments, run without a shell. See `run_design` for its placeholders."""
+
+    def __init__(
+        self, arguments: Sequence[str], static: Sequence[str], series: Sequence[str], folder: Path, *, is_watched: bool
+    ) -> None:
+        if isinstance(arguments, str) or not isinstance(arguments, Sequence) or not arguments:
+            raise TsmetaError(
+                'the simulator must be a function, or a command as a list such as ["python", "model.py", "{rate}"]. '
+                "No shell is used."
+            )
+        self.arguments, self.folder = list(map(str, arguments)), folder.resolve()
+        self.used = {name for argument in self.arguments for name in _PLACEHOLDER.findall(argument)}
+        known = [*static, "seed", "input", "output"]
+        for name in self.used - set(known):
+            raise TsmetaError(f"the command has the unknown placeholder {{{name}}}. {suggest(name, known)}")
+        lost = [name for name in (*static, *series) if name not in self.used and "input" not in self.used]
+        if lost:
+            how = "{input}, a CSV file of all inputs" if lost[0] in series else f"{{{lost[0]}}} or {{input}}"
+            raise TsmetaError(f"the command would never receive {lost[0]!r}. Add {how} to its arguments.")
+        self.takes_seed = bool(self.used & {"seed", "input"})
+        first = self.arguments[0]
+        program = shutil.which(self.folder / first) if os.path.dirname(first) else None
+        if not (program := program or shutil.which(first) or shutil.which(self.folder / first)):
+            raise TsmetaError(f"there is no program {first!r} to run. Check the name, or give its path.")
+        self.program, self.token, self.is_watched = os.path.abspath(program), uuid.uuid4().hex, is_watched
+        named = [self.folder / part.rpartition("=")[2] for part in self.arguments if len(part) < 200]
+        self.named = [path for path in named if os.path.isfile(path)]
+
+    def run(self, inputs: dict[str, Any], seed: int, timeout: float | None) -> Outcome:
+        try:
+            with guardian.scratch_folder() as scratch:
+                return self._run_in(scratch, {**inputs, "seed": seed}, timeout)
+        except subprocess.TimeoutExpired:
+            return Outcome(None, f"it passed the time limit of {timeout:g} s")
+        except OSError as error:
+            is_full = error.errno in NO_ROOM or "temporary directory" in str(error)
+            return Outcome(None, str(error) + ". Make room in the temporary folder, or set TMPDIR" * is_full)
+
+    def stop(self) -> None:
+        """End its processes."""
+        for process, token in list(_running.items()):
+            if token == self.token:
+                guardian.end(process)
+
+    def _run_in(self, scratch: Path, inputs: dict[str, Any], timeout: float | None) -> Outcome:
+        source, result, printed, errors = (scratch / name for name in ("input.csv", "output.csv", "out", "err"))
+        if "input" in self.used:
+            pd.DataFrame(inputs, index=range(max(map(np.size, inputs.values())))).to_csv(source, index=False)
+        values, watch = {**inputs, "input": source, "output": result}, Watch()
+        arguments = [_PLACEHOLDER.sub(lambda match: str(values[match[1]]), part) for part in self.arguments]
+        watching = watch.children(scratch) if self.is_watched else nullcontext()
+        with printed.open("wb") as out, errors.open("w+b") as err, watching as environment:
+            streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
+            process = guardian.start(arguments, cwd=self.folder, env=environment, **streams)
+            _running[process] = self.token
+            try:
+                code = process.wait(timeout)
+            finally:
+                guardian.end(process)
+                del _running[process]
+            if code:
+                err.seek(max(0, errors.stat().st_size - _LAST_WORDS))
+                said = err.read().decode(errors="replace").strip().splitlines()
+                return Outcome(None, f"it {how_it_ended(code)}" + (f": {said[-1][:300]}" if said else ""))
+        # Each run reads them anew, so an edit on the way must show.
+        own = [self.program, *map(os.path.abspath, map(str, self.named))] * self.is_watched
+        try:
+            outputs = _read_outputs(result if "output" in self.used else printed)
+        except TsmetaError as error:
+            problem = str(error).replace(f"{printed}", "what it printed").replace(f"{result}", "its {output} file")
+            return Outcome(None, problem)
+        return Outcome(outputs, None, {path: digest(path) for path in own} | watch.files)
+
+
+def _read_outputs(path: Path) -> Outputs:
+    table = read_table(path)[0]
+    return as_outputs(table.iloc[0].to_dict() if len(table) == 1 else table)
