@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: compare test lint reports benchmarks
+.PHONY: compare test lowest lint reports benchmarks
 
 compare: .venv/installed
 	$(BIN)/tsmeta compare --out results
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2
+
+# The tests, with each dependency at the lowest version that pyproject.toml allows. TESTS= chooses among them.
+lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct -r pyproject.toml --extra dev -e .
+	NUMBA_CACHE_DIR=.venv/lowest/numba .venv/lowest/bin/python -m pytest -n 2 $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

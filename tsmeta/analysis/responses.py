@@ -80,6 +80,7 @@ def response(
     settles = model._trained_on != "scenario" and not (any(system.integrates) or system.is_timed)
     start = 0 if name in roles.static else model.warmup_ + SETTLING * settles
     length = start + steps if model._has_step else model.domain_.length
+    check_limit("ROWS", 2 * length, f"the response would take {2 * length:,} rows", "Use fewer steps")
     resting = typical_run(model, length).assign(**{name: _rest(domain, name, size), **(fixed or {})})
     moved = resting[name].to_numpy(object if level else float).copy()
     during = slice(start, None if kind == "step" else start + 1)

@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 import signal
 import sys
 import threading
@@ -10,6 +11,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_RAISED = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _DASHES = dict.fromkeys("\u2212\u2013\u2014\u2500\u2501", "-")
 _PLAIN = str.maketrans(_DASHES | {"±": "+/-", "×": "x", "·": "*", "≤": "<=", "≥": ">=", "†": "+"})
 
@@ -17,11 +19,10 @@ _PLAIN = str.maketrans(_DASHES | {"±": "+/-", "×": "x", "·": "*", "≤": "<="
 def _plainer(error: UnicodeError) -> tuple[str, int]:
     """For a character that a terminal lacks: a plain one that means the same, or else its code."""
     assert isinstance(error, UnicodeEncodeError)
-    lacking = error.object[error.start]
-    plain = unicodedata.normalize("NFKC", lacking).translate(_PLAIN)
-    is_raised = unicodedata.decomposition(lacking).startswith("<super>")
-    is_first = not unicodedata.decomposition(error.object[error.start - 1]).startswith("<super>")
-    return "^" * (is_raised and is_first) + plain.encode("ascii", "backslashreplace").decode(), error.start + 1
+    if raised := _RAISED.match(error.object, error.start):  # the whole exponent, of which it may have some digits
+        return "^" + unicodedata.normalize("NFKC", raised[0]).translate(_PLAIN), raised.end()
+    plain = unicodedata.normalize("NFKC", error.object[error.start]).translate(_PLAIN)
+    return plain.encode("ascii", "backslashreplace").decode(), error.start + 1
 
 
 def set_encodings() -> None:

@@ -12,6 +12,8 @@ from tsmeta.data.runs import Runs
 from tsmeta.structure.variables import Variable, input_values
 from tsmeta.support.arrays import Array, span_ages, span_rows
 
+LONGEST_WINDOW = 1_000  # rows; training tries far shorter ones
+
 
 @dataclass(frozen=True)
 class Driver:
@@ -81,6 +83,7 @@ class Spread:
         used = [*self.axes, *(curve.driver for curve in self.curves)]
         return (
             all(0 <= place < len(self.drivers) for place in used)
+            and all(0 < driver.window <= LONGEST_WINDOW for driver in self.drivers)
             and all(driver.kind != "path" or driver.column in outputs for driver in self.drivers)
             and all(0 <= c.output < len(outputs) and len(c.knots) == len(c.log_sizes) > 0 for c in self.curves)
             and (len(self.centre), len(self.root)) == (len(self.axes), (len(self.axes) + 1) ** 2)

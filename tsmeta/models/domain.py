@@ -67,6 +67,13 @@ class Domain:
         timing = runs.step, usual, start, len(begun), origin, longest, later
         return cls(runs.roles, ranges, levels, *timing, numbered, is_dated)
 
+    def is_consistent(self) -> bool:
+        named = (*self.roles.targets, *self.roles.inputs, *self.roles.static)
+        is_known = sorted(named) == sorted([*self.ranges, *self.levels]) and set(self.roles.targets) <= set(self.ranges)
+        is_ordered = all(-np.inf < seen.low <= seen.high < np.inf for seen in self.ranges.values())
+        is_numbered = all(is_number_label(level) for name in self.numbered for level in self.levels[name])
+        return is_known and is_ordered and is_numbered and all(self.levels.values()) and self.length > 0
+
     def __str__(self) -> str:
         lines = [f"  {name}: {seen.low:.6g} to {seen.high:.6g}" for name, seen in self.ranges.items()]
         lines += [f"  {name}: {', '.join(levels)}" for name, levels in self.levels.items()]

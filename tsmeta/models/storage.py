@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,10 +17,12 @@ from tsmeta.models.stored_systems import CONFIG, TopMember
 from tsmeta.structure.terms import Structure
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import PathLike, read_json, write_atomic
+from tsmeta.support.limits import limit
 
 # Format 3 lacks hidden states and mixtures, and format 2 also fields that have defaults: bounds, notes, and the levels
 # of series.
 FORMAT = 4
+_SIZED = {"domain", "members", "noise"}  # where every whole number is a size, a lag or an index
 
 
 class _ModelFile(BaseModel):
@@ -123,6 +125,14 @@ def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
     return content | {"members": members, "details": [content["details"]], "noise": pools}
 
 
+def _whole_numbers(value: Any) -> Iterator[int]:
+    if isinstance(value, int):
+        yield value
+    elif isinstance(value, dict) or (isinstance(value, list | tuple) and value and not isinstance(value[0], float)):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _whole_numbers(item)
+
+
 def restore(path: PathLike, families: Mapping[str, type], kernels: Mapping[str, type[Kernel]]) -> Any:
     """Read a model file, given the classes that its names may stand for."""
     content = read_json(path, "model", FORMAT)
@@ -130,19 +140,22 @@ def restore(path: PathLike, families: Mapping[str, type], kernels: Mapping[str, 
         if content.get("sha256") != _checksum(content):
             raise ValueError("its content does not match its checksum")
         stored = _ModelFile.model_validate(_from_format_1(content) if content["format"] == 1 else content)
+        if not all(0 <= size <= limit("ROWS") for size in _whole_numbers(stored.model_dump(include=_SIZED))):
+            raise ValueError(f"a size in it is negative, or beyond the limit of {limit('ROWS'):,} (TSMETA_MAX_ROWS)")
         settings = {key: _structure_setting(v) if key == "structure" else v for key, v in stored.settings.items()}
         model, targets = families[stored.family](**settings), stored.domain.roles.targets
         members = tuple(member.restored(targets, kernels) for member in stored.members)
         pools = [pool for pool in (stored.noise.warm_up, stored.noise.scenario) if pool is not None]
         is_sound = all(pool.is_consistent(targets) for pool in pools) and len(stored.details) == len(targets)
-        if not (members and pools and is_sound):
+        if not (members and pools and is_sound and stored.domain.is_consistent()):
             raise ValueError("its parts do not fit together")
         model.members_, model.domain_, model._pools = members, stored.domain, stored.noise
         model.notes_ = stored.notes
         for name, kind in model._stored.items():
             values = [_adapter(kind).validate_python((details[name],))[0] for details in stored.details]
             setattr(model, name, model._each(values.__getitem__))
-    except (ValueError, KeyError, TypeError, OverflowError, IndexError) as error:
+        model.summary()  # it reads the settings and details, which nothing else checks
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
         cause = error if type(error) is ValueError else f"unexpected content, {str(error).splitlines()[0]}"
         if isinstance(error, ValidationError):
             cause = f"{'.'.join(map(str, error.errors()[0]['loc']))}: {error.errors()[0]['msg']}"

@@ -175,7 +175,7 @@ def _choose_sheet(book: Any, sheet: str | None, wanted: Sequence[str]) -> str:
 def read_parquet(raw: bytes) -> pd.DataFrame:
     """A Parquet file, checked against the limits by its metadata."""
     try:
-        from pyarrow import ArrowException, parquet
+        from pyarrow import parquet
     except ImportError as error:
         raise TsmetaError('Parquet needs pyarrow. Install it with: pip install "tsmeta[parquet]"') from error
     try:
@@ -184,7 +184,9 @@ def read_parquet(raw: bytes) -> pd.DataFrame:
         check_length(file.metadata.num_rows)
         check_size(8 * file.metadata.num_rows * file.metadata.num_columns, "unpacked, the file has about", FEWER)
         frame = file.read().to_pandas()
-    except (ArrowException, OSError) as error:
+    except (TsmetaError, MemoryError):
+        raise
+    except Exception as error:  # also pandas, when it reads its own notes in the file
         raise TsmetaError(f"the Parquet file is damaged ({error}). Get a fresh copy.") from error
     is_named = any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex)
     return frame.reset_index(drop=not is_named).rename(columns=lambda name: str(name).strip())

@@ -86,8 +86,8 @@ def _decimals(metric: str, rows: pd.DataFrame, digits: int | None) -> pd.Series:
     supported = -(reach[reach > 0] / 3).map(place)
     common = math.ceil(supported.median()) if len(supported) else USUAL_DIGITS - 1 - typical
     common = min(max(common, min(needed.max(), common + 2)), MOST_DIGITS - 1 - typical)
-    most = (MOST_DIGITS - 1 - values.map(place)).clip(upper=(supported + 2).reindex(rows.index))
-    return most.where(values != 0, common).clip(upper=common).clip(lower=needed.where(values != 0)).astype(int)
+    most = np.fmin(MOST_DIGITS - 1 - values.map(place), (supported + 2).reindex(rows.index))
+    return np.fmax(np.fmin(most.where(values != 0), common), needed.where(values != 0)).astype(int)
 
 
 def _interval(row: pd.Series, decimals: int, *, is_share: bool) -> str:

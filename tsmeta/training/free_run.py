@@ -141,6 +141,20 @@ class ShortRecord(Schedule):
         return self.trainer.to_end(finalist, replace(stages[finalist.stage], steps=stages[finalist.stage].steps // 2))
 
 
+class ShortHiddenRecord(ShortRecord):
+    """Over short segments an observer can keep a poor model on course, and one fold may then pass it by luck.
+
+    So no model counts as better on held-out rows than it is on its own.
+    """
+
+    def screen(self, begin: Begin, fold: int) -> list[Trial]:
+        def floored(trial: Trial) -> Trial:
+            whole, first, second = (max(each, trial.training_score) for each in (trial.score, *trial.halves))
+            return replace(trial, score=whole, halves=(first, second))
+
+        return list(map(floored, super().screen(begin, fold)))
+
+
 def _short_stages(rollout: Packed, system: Trainable) -> list[Stage]:
     changes = [Stage(error_of(rollout, system, system.integrates), SHORT_CHANGES)] if any(system.integrates) else []
     segments = Stage(error_of(rollout.on(overlapping(rollout.spans, SEGMENT)), system), SHORT.segments, decay=2)

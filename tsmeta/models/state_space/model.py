@@ -19,7 +19,7 @@ from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check
 from tsmeta.support.limits import check_bounded
 from tsmeta.support.text import counted, wrap
 from tsmeta.training.data import TrainingData
-from tsmeta.training.free_run import SHORT_RECORD, LongRecord, ShortRecord
+from tsmeta.training.free_run import SHORT_RECORD, LongRecord, ShortHiddenRecord
 from tsmeta.training.observers import with_observers
 from tsmeta.training.residuals import HeldOut
 from tsmeta.training.scenario import HiddenCurves, WholeCurves
@@ -157,7 +157,7 @@ class StateSpace(Metamodel):
 
     def _on_record(self, space: Networks, warmup: int) -> tuple[list[Trial], HeldOut]:
         if len(space.trainer.data.train.frame) <= SHORT_RECORD and space.ladders and self.hidden != 0:
-            short = ShortRecord(space.trainer, warmup)
+            short = ShortHiddenRecord(space.trainer, warmup)
             trials = search(space, short, self.restarts)
             return trials, HeldOut.of(trials, short.folds)
         long = LongRecord(space.trainer, warmup)
