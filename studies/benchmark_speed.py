@@ -42,7 +42,7 @@ def free_run():
     ours, u = tsmeta.LaggedMLP(**FIXED).fit(train), long.frame["u"].to_numpy()
     theirs = fit_sysidentpy([(train.frame["u"].to_numpy(), train.y)], (2, 2, 10, 0))
     label = "Free run of 100,000 steps: 10 hidden units; SysIdentPy with 10 polynomial terms"
-    return label, seconds(lambda: ours.simulate(long)), seconds(lambda: theirs(u, long.y[:2]), 3)
+    return label, seconds(lambda: ours.simulate(long)), seconds(lambda: theirs(u, long.y[:2]))
 
 
 def anfis():
@@ -87,17 +87,22 @@ def beside_jax():
     peers = [JaxSysid([(u, y)], (4, 8), seed) for seed in range(3)]
     bar = np.median([rmse(new_y[50:], peer(new_u, new_y[:50])[50:]) for peer in peers]) * train["y"].std()
     runs, fresh = (tsmeta.Runs.from_frame(each, target="y", inputs="u") for each in (train, test))
-    tsmeta.StateSpace(budget=0.01).fit(runs)
-    for budget in 0.125 * 2.0 ** np.arange(9):
-        ours = [tsmeta.StateSpace(budget=budget, random_state=seed) for seed in range(3)]
-        took = np.median([seconds(lambda model=model: model.fit(runs), 1) for model in ours])
-        if (error := np.median([rmse(fresh.y, model.simulate(fresh, 50)) for model in ours])) <= bar:
-            label = (
-                f"Reaching jax-sysid's test error on Cascaded Tanks ({bar:.2f} V, with 4 states and 8 units): "
-                f"`StateSpace(budget={budget:g})` ({error:.2f} V), the first of doubling budgets; medians of 3 seeds"
-            )
-            return label, took, np.median([peer.seconds for peer in peers])
-    raise SystemExit("tsmeta did not reach jax-sysid's error")
+    rows = []
+    for name, family in (("LaggedMLP", tsmeta.LaggedMLP), ("StateSpace", tsmeta.StateSpace)):
+        family(objective="free_run", budget=0.01).fit(runs)
+        for budget in 0.125 * 2.0 ** np.arange(9):
+            ours = [family(objective="free_run", budget=budget, random_state=seed) for seed in range(3)]
+            took = np.median([seconds(lambda model=model: model.fit(runs), 1) for model in ours])
+            if (error := np.median([rmse(fresh.y, model.simulate(fresh, 50)) for model in ours])) <= bar:
+                break
+        else:
+            raise SystemExit(f"{name} did not reach jax-sysid's error")
+        label = (
+            f"Reaching jax-sysid's test error on Cascaded Tanks ({bar:.2f} V, with 4 states and 8 units): "
+            f"`{name}` with its search ({error:.2f} V), at {budget:g}, the first of doubling budgets; medians of 3 seeds"
+        )
+        rows.append((label, took, np.median([peer.seconds for peer in peers])))
+    return rows
 
 
 def many_scenarios():
@@ -226,7 +231,7 @@ def against_simulators(model):
 
 def main():
     report = Report("speed", "Speed and memory")
-    races = [race() for race in (free_run, anfis, time_to_error, beside_jax, many_scenarios, market, reading)]
+    races = [free_run(), anfis(), time_to_error(), *beside_jax(), many_scenarios(), market(), reading()]
     report.add(
         f"{hardware()}, one thread. Each time is the least of a few, after compilation.",
         "## Beside a peer",

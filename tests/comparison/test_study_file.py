@@ -31,6 +31,8 @@ def test_a_file_of_format_1_still_runs():
         (f"{DATA}[models.mine]", "models.mine.*family"),
         (f'{DATA}[models.mine]\nfamily = "os.system"', "cannot be 'os.system'"),
         (f'metrics = ["rmes"]\n{DATA}', "Did you mean 'rmse'"),
+        ('[data]\ncommand = ["echo"]\ntarget = ""', "'target' is missing"),
+        (f"{DATA}version = 1.10", "'data.version' is 1.1, and should be a string"),
         (f"format = 2\n{DATA}", "Upgrade"),
         (f"seed = 1,5\n{DATA}", "not valid TOML"),
         ("seed = 1", "'data' is missing"),

@@ -165,7 +165,7 @@ def test_code_without_a_file_counts_by_its_instructions(kind):
 def test_named_files_and_a_version_count_and_all_is_printed(cli):
     write({"go": "#!/bin/sh\necho y; cat tables/gain.txt\n", "tables/gain.txt": "2", "design.csv": "a\n1\n2\n"})
     arguments = ["run", "design.csv", "--depends", "tables", "--simulator-version", "1.0", "--", "./go", "{a}"]
-    assert "covers version '1.0', the inputs, the seed and go and tables" in cli(*arguments).replace(", go", " and go")
+    assert "identity covers: go and tables. Its version is '1.0'." in cli(*arguments)
     assert "2 of 2 runs came" in cli(*arguments)
     edit("tables/gain.txt")
     assert "not used: tables changed" in cli(*arguments) and pd.read_csv("runs.csv")["y"].tolist() == [3, 3]

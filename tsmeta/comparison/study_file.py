@@ -265,7 +265,7 @@ def _check_source(source: _Data) -> None:
     stated_bounds(source.bounds, source.target)
     if source.benchmark:
         check_choice("benchmark", source.benchmark, [*BENCHMARKS, *GROUPS])
-    elif not (source.target or source.value):
+    elif not (source.target or source.value) or not all(source.target):
         raise TsmetaError("the key 'target' is missing. Name the output to model.")
     elif source.joint and not source.target:
         raise TsmetaError('joint models several outputs together. Name them: target = ["stock", "backlog"].')

@@ -133,11 +133,10 @@ class Store:
 
     def covers(self) -> str:
         """What would make the runs new."""
-        version = "" if self.origin.version is None else f"version {self.origin.version!r}, "
-        files = _names(self._own.files) if self._own.files else "no file"
+        version = "" if self.origin.version is None else f" Its version is {self.origin.version!r}."
         return (
-            f"The simulator's identity covers {version}the inputs, the seed and {files}. Name what else it reads with "
-            "depends (--depends), or give it a version (--simulator-version)."
+            f"The simulator's identity covers: {_names(self._own.files) if self._own.files else 'no file'}.{version}\n"
+            "Name what else it reads with depends (--depends), or give it a version (--simulator-version)."
         )
 
     def _new_edition(self, files: Mapping[str, str]) -> _Edition:

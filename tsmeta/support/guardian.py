@@ -25,6 +25,18 @@ _wards: set[Ward] = set()
 _guardian: list["subprocess.Popen[bytes]"] = []
 
 
+def _begin_afresh() -> None:
+    """A fork must not take its parent's wards for its own, and end them when it leaves."""
+    global _lock
+    _lock = threading.RLock()
+    _wards.clear()
+    _guardian.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_begin_afresh)
+
+
 def start(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[Any]":
     """Start a process in a group of its own. It must be given to `end`."""
     with _lock:
