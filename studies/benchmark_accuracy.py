@@ -151,7 +151,8 @@ def main(only):
         "## Test RMSE of a free run",
         table([[label, *map(cell, cells[name])] for name, label in names.items()], ["Data", *METHODS]),
         'The first three are `Auto()`, and `StateSpace` and `LaggedMLP` with `objective="free_run"`. They have '
-        f"`max_lag=10` on the drives, whose warm-up is 10. Their figures are the median and range over {SEEDS} seeds. "
+        "`max_lag=10` on the drives, whose warm-up is 10. Their figures are the median and range over the seeds in "
+        f"`results.csv`, at least {SEEDS}; a dash was not measured. "
         "Silverbox is multisine / arrow; the drives are records 1 / 2. Trading trains on 21 runs with 5 for "
         f"validation, and tests on {TRADING_TEST_RUNS} fresh runs; each seed has new data.",
         "Each peer gets standardised data and the grid in `studies/peers.py`. Every setting is fitted on up to "

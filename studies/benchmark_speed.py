@@ -99,7 +99,7 @@ def beside_jax():
             raise SystemExit(f"{name} did not reach jax-sysid's error")
         label = (
             f"Reaching jax-sysid's test error on Cascaded Tanks ({bar:.2f} V, with 4 states and 8 units): "
-            f"`{name}` with its search ({error:.2f} V), at {budget:g}, the first of doubling budgets; medians of 3 seeds"
+            f"`{name}` with its search ({error:.2f} V), at the first of doubling budgets ({budget:g}); 3 seeds"
         )
         rows.append((label, took, np.median([peer.seconds for peer in peers])))
     return rows
