@@ -113,6 +113,7 @@ class Result(Findings):
         style, folder = self._style(metrics, digits, labels), Path(folder)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            warnings.simplefilter("ignore", DeprecationWarning)  # between libraries: passed on, it would blame the user
             files = documents.documents(self._studies(style), style["metrics"], jobs) | stored.numbers(self)
         files[stored.MANIFEST] = stored.manifest(self, style, list(files))
 
