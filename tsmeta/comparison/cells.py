@@ -25,6 +25,7 @@ from tsmeta.support.errors import (
     ExtrapolationWarning,
     HeldDivergence,
     TsmetaError,
+    in_words,
 )
 from tsmeta.support.files import write_atomic
 from tsmeta.support.identity import watch_of
@@ -114,7 +115,7 @@ def run_cell(model: Metamodel, parts: Parts, scoring: Scoring, is_watched: bool 
                 warnings.simplefilter("ignore", category)  # the tables report the first two
             cells = _run(model, parts, scoring)
     except (Exception, SystemExit) as error:
-        return failed_cells(parts, str(error) if isinstance(error, TsmetaError) else f"{type(error).__name__}: {error}")
+        return failed_cells(parts, in_words(error))
     return [replace(cell, used=dict(watch.files)) for cell in cells] if watch else cells
 
 

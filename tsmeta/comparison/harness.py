@@ -33,14 +33,12 @@ def run_comparison(
     """Cells that `checkpoint` holds from an identical request are not run again."""
     _check(studies, models)
     prepared = [prepare(study, models, protocol) for study in studies]
-    todo, codes = (
-        [],
-        {
-            name: Code.of(clone(model), used_before=watch_of(type(model)).files)
-            for name, model in models.items()
-            if checkpoint
-        },
-    )
+    codes = {
+        name: Code.of(clone(model), used_before=watch_of(type(model)).files)
+        for name, model in models.items()
+        if checkpoint
+    }
+    todo = []
     for each in prepared:
         for number, folds in enumerate(each.repeats):
             for fold, parts in enumerate(folds):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
-from tsmeta.support.errors import TsmetaError
+from tsmeta.support.errors import in_words
 from tsmeta.support.watch import Files, Watch
 
 _loaded: list[tuple[Callable[..., Any], Watch | None]] = []
@@ -17,7 +17,7 @@ def attempt(call: Callable[[], Any], watch: Watch | None) -> tuple[Any, str | No
         with watch.here() if watch else nullcontext():
             result = call()
     except (Exception, SystemExit) as error:
-        return None, str(error) if isinstance(error, TsmetaError) else f"{type(error).__name__}: {error}", {}
+        return None, in_words(error), {}
     return result, None, dict(watch.files) if watch else {}
 
 

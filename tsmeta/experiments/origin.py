@@ -13,7 +13,7 @@ import numpy as np
 from tsmeta.experiments.command import Command
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import PathLike
-from tsmeta.support.identity import Code, identity_of_format_1, watch_of
+from tsmeta.support.identity import Code, file_of, identity_of_format_1, watch_of
 from tsmeta.support.imports import imported_by
 from tsmeta.support.watch import Files
 
@@ -60,11 +60,8 @@ class Origin:
 
 def _defining_file(function: Any) -> list[str]:
     function = getattr(function, "func", function)
-    try:
-        file = inspect.getfile(function if inspect.isroutine(function) else type(function))
-    except (TypeError, OSError):
-        return []
-    return [os.path.abspath(file)] if os.path.isfile(file) else []
+    file = file_of(function if inspect.isroutine(function) else type(function))
+    return [file] if file else []
 
 
 def named_files(depends: PathLike | Sequence[PathLike] | None, folder: Path, store: PathLike | None) -> list[str]:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.experiments import hosted
-from tsmeta.support.errors import TsmetaError, suggest
+from tsmeta.support.errors import TsmetaError, in_words, suggest
 from tsmeta.support.files import read_limited
 from tsmeta.support.identity import watch_of, watched_files
 from tsmeta.support.imports import edited_since_import, files_of, forget_if_edited, imported_by, within_reach
@@ -125,9 +125,10 @@ class Function:
             else:
                 result, problem, used = hosted.attempt(lambda: function(**arguments), self.watch)
             return Outcome(None, problem) if problem else Outcome(as_outputs(result), None, used)
+        except WorkerLost as error:
+            return Outcome(None, str(error))
         except Exception as error:
-            is_worded = isinstance(error, TsmetaError | WorkerLost)
-            return Outcome(None, str(error) if is_worded else f"{type(error).__name__}: {error}")
+            return Outcome(None, in_words(error))
 
     def stop(self) -> None:
         """End its processes."""

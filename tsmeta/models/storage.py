@@ -140,8 +140,9 @@ def restore(path: PathLike, families: Mapping[str, type], kernels: Mapping[str, 
         if content.get("sha256") != _checksum(content):
             raise ValueError("its content does not match its checksum")
         stored = _ModelFile.model_validate(_from_format_1(content) if content["format"] == 1 else content)
-        if not all(0 <= size <= limit("ROWS") for size in _whole_numbers(stored.model_dump(include=_SIZED))):
-            raise ValueError(f"a size in it is negative, or beyond the limit of {limit('ROWS'):,} (TSMETA_MAX_ROWS)")
+        most = limit("ROWS")
+        if not all(0 <= size <= most for size in _whole_numbers(stored.model_dump(include=_SIZED))):
+            raise ValueError(f"a size in it is negative, or beyond the limit of {most:,} (TSMETA_MAX_ROWS)")
         settings = {key: _structure_setting(v) if key == "structure" else v for key, v in stored.settings.items()}
         model, targets = families[stored.family](**settings), stored.domain.roles.targets
         members = tuple(member.restored(targets, kernels) for member in stored.members)

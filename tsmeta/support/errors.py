@@ -29,6 +29,11 @@ class FailedRunWarning(UserWarning):
     """Some simulation runs failed and are missing from the data."""
 
 
+def in_words(error: BaseException) -> str:
+    """Why some work failed. Our own messages stand alone; any other needs the name of its kind."""
+    return str(error) if isinstance(error, TsmetaError) else f"{type(error).__name__}: {error}"
+
+
 def suggest(name: object, known: Iterable[object]) -> str:
     """A sentence that points from a mistyped name to the nearest known one, or lists them."""
     by_folded = {str(item).casefold(): str(item) for item in known}

@@ -92,7 +92,7 @@ class Description:
         if thing is None or isinstance(thing, str | bytes | int | float | complex | range):
             return repr(thing)
         if isinstance(thing, types.ModuleType):
-            self.files.update(filter(None, [_file_of(thing)]))
+            self.files.update(filter(None, [file_of(thing)]))
             return thing.__name__
         if id(thing) in self._known:
             return self._known[id(thing)][1] or getattr(thing, "__name__", "")
@@ -138,7 +138,7 @@ class Description:
     def _is_own(self, code: Any) -> bool:
         """Whether it is the user's, in a file or in a notebook."""
         is_module = isinstance(code, types.ModuleType)
-        if (file := _file_of(code) or (None if is_module else _file_of(sys.modules.get(code.__module__)))) is None:
+        if (file := file_of(code) or (None if is_module else file_of(sys.modules.get(code.__module__)))) is None:
             return not is_module and str(code.__module__).partition(".")[0] not in sys.stdlib_module_names
         self.files.add(file)
         return counted(file) is not None and installed_package(file) is None
@@ -152,7 +152,7 @@ class Description:
         if isinstance(code, type):
             own = {k: v for k, v in vars(code).items() if not k.startswith(("__", "_abc")) or inspect.isfunction(v)}
             return self.of([code.__qualname__, own, code.__bases__])
-        self.codes += [code.__code__] * (_file_of(code) is None)
+        self.codes += [code.__code__] * (file_of(code) is None)
         names = [name for each in within(code.__code__) for name in each.co_names]
         used = {name: code.__globals__[name] for name in self._globals(code.__code__) if name in code.__globals__}
         parts = _body(code.__code__), code.__defaults__, code.__kwdefaults__, _bound(code)
@@ -203,7 +203,8 @@ class _Format1(Description):
         return super()._attributes(used, names, depth)
 
 
-def _file_of(code: Any) -> str | None:
+def file_of(code: Any) -> str | None:
+    """The file that defines a module, class or function, if it is on the disk."""
     try:
         file = inspect.getfile(code)
     except (TypeError, OSError):
