@@ -280,6 +280,10 @@ class Runs:
         groups = self.scenarios() if fewest is not None and self.testable_scenarios() >= fewest else records
         return splits.Grouped(self.spans(), groups, records)
 
+    def groups(self) -> Array:
+        """A number per run. Runs that share one must not be separated by a split."""
+        return self.grouped().groups
+
     def with_target(self, target: str | Iterable[str], *, bounds: GivenBounds = None) -> Runs:
         """The same runs with another column, or a list of them, as the target. `bounds` are as in `from_frame`."""
         new = Roles.of(target, None, None, None, None, bounds)

@@ -58,7 +58,8 @@ class Rows:
         matrix, centred = np.empty((len(runs.frame), len(structure.terms))), np.empty(len(runs.frame))
         for index, column in enumerate(structure.column_values(runs, measured, backcast)):
             np.divide(np.subtract(column, scaler.mean[index], out=centred), scaler.scale[index], out=matrix[:, index])
-        return cls(runs, structure, scaler, matrix, structure.state(runs, measured=measured), spans, hold)
+        state = structure.state(runs, None if measured is None else measured[structure.target])
+        return cls(runs, structure, scaler, matrix, state, spans, hold)
 
     def on(self, spans: Array) -> Rows:
         return replace(self, spans=spans)

@@ -174,13 +174,13 @@ class Structure:
 
         return replace(self, terms=tuple(sorted(set(terms), key=place)))
 
-    def state(self, runs: Runs, output: str | None = None, measured: Mapping[str, Array] | None = None) -> Array:
+    def state(self, runs: Runs, target: Array | None = None, *, output: str | None = None) -> Array:
         """The series that a free run carries forward: an output (by default the target), or its logarithm.
 
-        `measured` stands in for the outputs in `runs`.
+        `target` stands in for its values in `runs`.
         """
         output = output or self.target
-        y = runs.frame[output].to_numpy(float) if measured is None else measured[output]
+        y = runs.frame[output].to_numpy(float) if target is None else target
         if self.transforms[output] != "log_difference":
             return y
         if (y <= 0).any():
@@ -204,19 +204,27 @@ class Structure:
         """What the model predicts at each row."""
         return state - shifted(state, self.horizon) if self.differenced else state
 
-    def matrix(
-        self, runs: Runs, measured: Mapping[str, Array] | None = None, backcast: Backcast | None = None
-    ) -> Array:
-        """The design matrix, (rows, terms). The warm-up rows of each run are meaningless: use `runs.spans`."""
-        matrix = np.empty((len(runs.frame), len(self.terms)))
-        for index, column in enumerate(self.column_values(runs, measured, backcast)):
+    def matrix(self, runs: Runs, state: Array | None = None, backcast: Backcast | None = None) -> Array:
+        """The design matrix, (rows, terms). The warm-up rows of each run are meaningless: use `runs.spans`.
+
+        `state` stands in for the target's.
+        """
+        matrix, states = np.empty((len(runs.frame), len(self.terms))), {} if state is None else {self.target: state}
+        for index, column in enumerate(self._columns(runs, self._fed_states(runs, None) | states, backcast)):
             matrix[:, index] = column
         return matrix
 
     def column_values(
         self, runs: Runs, measured: Mapping[str, Array] | None, backcast: Backcast | None
     ) -> Iterator[Array]:
-        states = {name: self.state(runs, name, measured) for name in {v.column for v in self.fed_variables()}}
+        """`measured` stands in for the outputs in `runs`."""
+        return self._columns(runs, self._fed_states(runs, measured), backcast)
+
+    def _fed_states(self, runs: Runs, measured: Mapping[str, Array] | None) -> dict[str, Array]:
+        names = {variable.column for variable in self.fed_variables()}
+        return {name: self.state(runs, None if measured is None else measured[name], output=name) for name in names}
+
+    def _columns(self, runs: Runs, states: Mapping[str, Array], backcast: Backcast | None) -> Iterator[Array]:
         for term in self.terms:
             if (output := self.output_in(term)) is None:
                 yield self.inputs_of(term, runs, backcast)
