@@ -4,6 +4,7 @@ import importlib
 import json
 import os
 import shutil
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -61,9 +62,29 @@ FUNCTIONS = {
         "model.py": model("return a * float(subprocess.check_output('./gain'))", "import subprocess"),
         "gain": "#!/bin/sh\necho 2\n",
     },
+    "program that a script starts": {
+        "model.py": model("return a * float(subprocess.check_output('./go'))", "import subprocess"),
+        "go": "#!/bin/sh\ngain\n",
+        "bin/gain": "#!/bin/sh\necho 2\n",
+    },
 }
+DOUBLING = "#!/bin/sh\necho y; echo $(($1 * 2))\n"
 COMMANDS = {
-    "on PATH": (["gain"], {"bin/gain": "#!/bin/sh\necho y; echo $(($1 * 2))\n"}),
+    "on PATH": (["gain"], {"bin/gain": DOUBLING}),
+    "behind a launcher": (["nice", "gain"], {"bin/gain": DOUBLING}),
+    "in a line for the shell": (["sh", "-c", 'gain "$0" | cat'], {"bin/gain": DOUBLING}),
+    "beside a script": (
+        ["sh", "tools/go.sh"],
+        {"tools/go.sh": 'date >> log; "$(dirname "$0")/gain" $1 > result; cat result', "tools/gain": DOUBLING},
+    ),
+    "two scripts down": (
+        ["./go"],
+        {
+            "go": "#!/bin/sh\nHERE=.\n. $HERE/inner.sh\n",
+            "inner.sh": 'echo y; echo $(($1 * $(cat "the gain.txt")))',
+            "the gain.txt": "2",
+        },
+    ),
     "imported": ([sys.executable, "m.py"], {"m.py": READS_GAIN.format("from helper import g"), "helper.py": GAIN}),
     "isolated": (
         [sys.executable, "-E", "m.py"],
@@ -145,6 +166,20 @@ def test_an_edit_of_any_file_that_a_command_used_makes_the_runs_again(kind):
     assert farm(command) == ([2, 4], 2)
 
 
+def test_what_a_script_names_in_a_comment_and_the_systems_tools_do_not_count(capsys):
+    write({"go": "#!/bin/sh\n# see notes.txt\necho y; echo $1 | sed s/x/y/\n", "notes.txt": ""})
+    farm(["./go", "{a}"], progress=True)
+    assert "identity covers: go.\n" in capsys.readouterr().err
+
+
+def test_the_script_that_analyses_the_runs_is_no_part_of_a_command():
+    analysis = "import multiprocessing, pandas, sys, tsmeta\ncommand = [sys.executable, 'm.py', '{a}']\n"
+    analysis += "tsmeta.run_design(command, pandas.DataFrame({'a': [1]}), store='store', progress=True)"
+    write({"m.py": READS_GAIN.format("g = __import__('helper').g"), "helper.py": GAIN, "analysis.py": analysis})
+    said = subprocess.run([sys.executable, "analysis.py"], capture_output=True, text=True, check=True).stderr
+    assert "covers: helper.py, m.py" in said and "analysis.py" not in said
+
+
 def test_a_commands_own_sitecustomize_still_runs(monkeypatch):
     write({"own/sitecustomize.py": "import builtins; builtins.g = lambda: 2", "m.py": READS_GAIN.format("")})
     monkeypatch.setenv("PYTHONPATH", "own")
@@ -163,7 +198,7 @@ def test_code_without_a_file_counts_by_its_instructions(kind):
 
 
 def test_named_files_and_a_version_count_and_all_is_printed(cli):
-    write({"go": "#!/bin/sh\necho y; cat tables/gain.txt\n", "tables/gain.txt": "2", "design.csv": "a\n1\n2\n"})
+    write({"go": "#!/bin/sh\necho y; cat tables/*\n", "tables/gain.txt": "2", "design.csv": "a\n1\n2\n"})
     arguments = ["run", "design.csv", "--depends", "tables", "--simulator-version", "1.0", "--", "./go", "{a}"]
     assert "identity covers: go and tables. Its version is '1.0'." in cli(*arguments)
     assert "2 of 2 runs came" in cli(*arguments)

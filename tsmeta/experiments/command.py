@@ -77,7 +77,7 @@ class Command:
             pd.DataFrame(inputs, index=range(max(map(np.size, inputs.values())))).to_csv(source, index=False)
         values, watch = {**inputs, "input": source, "output": result}, Watch()
         arguments = [_PLACEHOLDER.sub(lambda match: str(values[match[1]]), part) for part in self.arguments]
-        watching = watch.children(scratch) if self.is_watched else nullcontext()
+        watching = watch.children(scratch, self.arguments, self.folder) if self.is_watched else nullcontext()
         with printed.open("wb") as out, errors.open("w+b") as err, watching as environment:
             streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
             process = guardian.start(arguments, cwd=self.folder, env=environment, **streams)

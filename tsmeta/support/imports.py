@@ -95,7 +95,8 @@ def within_reach(files: Iterable[str], codes: Iterable[CodeType] = ()) -> set[st
     codes = [*codes, *(code for file in files for code in _compiled(file))]
     if not _BY_COMPUTED_NAME & {name for code in codes for each in within(code) for name in each.co_names}:
         return set()
-    others = {os.path.abspath(file) for name, (_, file) in loaded_modules().items() if name != "__main__"}
+    script = sys.modules.get("__main__")  # multiprocessing lists it under a second name
+    others = {os.path.abspath(file) for module, file in loaded_modules().values() if module is not script}
     return {file for file in others if not installed_package(file)}
 
 

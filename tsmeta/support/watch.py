@@ -5,15 +5,17 @@ import hashlib
 import os
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 
 from tsmeta.support import opened
+from tsmeta.support.mentions import mentioned_by
 
 Files = dict[str, str]  # the hash of each, by its absolute path
 Uses = dict[tuple[str, str], float]  # by kind and path: when the file had been modified, at its first such use
 ABSENT, UNKNOWN = "absent", "edited while in use"  # in place of a hash
+CLOCK_TICK = 0.01  # seconds by which the time of a file may lag behind
 
 
 def files_under(path: str) -> list[str]:
@@ -64,21 +66,24 @@ class Watch:
             yield
         finally:
             opened.listeners.remove(listener)
-            self._note(uses, started)
+            self._note(uses, started, os.getcwd())
 
     @contextlib.contextmanager
-    def children(self, scratch: Path) -> Iterator[dict[str, str]]:
-        """Watch every Python that is started with the environment that this gives."""
+    def children(self, scratch: Path, command: Sequence[str], folder: Path) -> Iterator[dict[str, str]]:
+        """Watch a command that is started in `folder`, with the environment that this gives."""
         site, started = scratch / "site", time.time()
         site.mkdir()
         shutil.copyfile(opened.__file__, site / "sitecustomize.py")
         (site / opened.LOG).touch()
+        time.sleep(max(0.0, started + CLOCK_TICK - time.time()))  # or a file that it writes at once would seem older
         yield {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))}
         lines = [os.fsdecode(line).split(" ", 2) for line in (site / opened.LOG).read_bytes().split(b"\0")[:-1]]
-        self._note({(kind, path): float(then) for kind, then, path in reversed(lines)}, started)
+        self._note({(kind, path): float(then) for kind, then, path in reversed(lines)}, started, str(folder), command)
 
-    def _note(self, uses: Uses, started: float) -> None:
+    def _note(self, uses: Uses, started: float, folder: str, command: Sequence[str] = ()) -> None:
         """A file that the work itself writes, such as a log or a result, is none of its sources."""
+        words = [*command, *(path for kind, path in uses if kind in (opened.STARTED, opened.NAMED))]
+        uses = {(opened.NAMED, path): 0.0 for path in mentioned_by(words, folder)} | uses
         for (kind, path), then in uses.items():
             if kind == opened.STARTED:
                 path, then = os.path.abspath(shutil.which(path) or os.curdir), 0.0
