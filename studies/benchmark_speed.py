@@ -1,6 +1,7 @@
 """Speed and memory, as ratios within one run wherever there is a peer. Run it on an idle machine."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -89,9 +90,9 @@ def beside_jax():
     runs, fresh = (tsmeta.Runs.from_frame(each, target="y", inputs="u") for each in (train, test))
     rows = []
     for name, family in (("LaggedMLP", tsmeta.LaggedMLP), ("StateSpace", tsmeta.StateSpace)):
-        family(objective="free_run", budget=0.01).fit(runs)
-        for budget in 0.125 * 2.0 ** np.arange(9):
-            ours = [family(objective="free_run", budget=budget, random_state=seed) for seed in range(3)]
+        family(objective="free_run", restarts=1).fit(runs)
+        for tried in (2**power for power in range(8)):
+            ours = [family(objective="free_run", restarts=tried, random_state=seed) for seed in range(3)]
             took = np.median([seconds(lambda model=model: model.fit(runs), 1) for model in ours])
             if (error := np.median([rmse(fresh.y, model.simulate(fresh, 50)) for model in ours])) <= bar:
                 break
@@ -99,7 +100,7 @@ def beside_jax():
             raise SystemExit(f"{name} did not reach jax-sysid's error")
         label = (
             f"Reaching jax-sysid's test error on Cascaded Tanks ({bar:.2f} V, with 4 states and 8 units): "
-            f"`{name}` with its search ({error:.2f} V), at the first of doubling budgets ({budget:g}); 3 seeds"
+            f"`{name}` ({error:.2f} V), with `restarts` doubled until it does ({tried}); medians of 3 seeds"
         )
         rows.append((label, took, np.median([peer.seconds for peer in peers])))
     return rows
@@ -158,10 +159,14 @@ def planted_scenarios(rows):
     return tsmeta.Runs.from_frame(frame, target="y", inputs="u", run="run")
 
 
+def peak_gigabytes():
+    """On Linux, `getrusage` would give the parent's peak wherever that is greater."""
+    status = Path("/proc/self/status")
+    return int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) * 1024 / 1e9 if status.exists() else np.nan
+
+
 def child(task, rows="0", objective="one_step"):
     """Prints seconds, and peak memory in GB."""
-    import resource
-
     if task in ("mlp", "state_space"):
         make = planted_scenarios if objective == "scenario" else planted
         hidden = tsmeta.StateSpace(states=3, hidden=4, decay=1.0, objective=objective, budget=1e9)
@@ -177,7 +182,7 @@ def child(task, rows="0", objective="one_step"):
             [tsmeta.ADL(objective="free_run"), tsmeta.ANFIS(epochs=2), tsmeta.LaggedMLP(**FIXED)],
         )
         took = seconds(lambda: [model.fit(runs).simulate(runs) for model in models] + [tsmeta.trading_market()], 1)
-    print(took, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6))
+    print(took, peak_gigabytes())
 
 
 def costs():
