@@ -103,7 +103,8 @@ def combined_path(members: Sequence[Member], runs: Runs, spans: Array, measured:
 
 def within(paths: Array, bounds: Sequence[Pair]) -> Array:
     """Held at the bounds, in place. The last axis is of the outputs; NaN stays NaN."""
-    return np.clip(paths, *np.transpose(bounds), out=paths) if np.isfinite(bounds).any() else paths
+    low, high = np.transpose(bounds)
+    return np.clip(paths, low, high, out=paths) if np.isfinite(bounds).any() else paths
 
 
 def _columns_of(member: Member) -> list[str]:

@@ -104,7 +104,8 @@ class Passes(Packed):
         path = (outcomes[self._scored] if np.any(self.leads) else outcomes) * self.scale + self.coding.moments[0]
         for output in np.flatnonzero(self.coding.is_summed).tolist():
             path[:, output] = self._added_up(path[:, output], output)
-        return np.clip(path, *self.coding.held_within, out=path) if np.isfinite(self.coding.held_within).any() else path
+        low, high = self.coding.held_within
+        return np.clip(path, low, high, out=path) if np.isfinite(self.coding.held_within).any() else path
 
     def advance(
         self, system: HiddenSystem, observer: Observer, firsts: Array | None = None, traced: int = 0
