@@ -146,11 +146,12 @@ def main(only):
     report = Report("accuracy", "Free-run accuracy beside the peers")
     results = measure(only, report.folder / "results.csv")
     names = {**{name: f"{name}, {SETS[name][3]}" for name in SETS}, "Trading": "Trading, times the noise floor"}
-    cells = {name: [results[results["set"].eq(name) & results["method"].eq(m)] for m in METHODS] for name in names}
+    methods = [method for method in METHODS if results["method"].eq(method).any()]
+    cells = {name: [results[results["set"].eq(name) & results["method"].eq(m)] for m in methods] for name in names}
     report.add(
         "## Test RMSE of a free run",
-        table([[label, *map(cell, cells[name])] for name, label in names.items()], ["Data", *METHODS]),
-        'The first three are `Auto()`, and `StateSpace` and `LaggedMLP` with `objective="free_run"`. They have '
+        table([[label, *map(cell, cells[name])] for name, label in names.items()], ["Data", *methods]),
+        '`auto` is `Auto()`, and a single family of ours has `objective="free_run"`. They have '
         "`max_lag=10` on the drives, whose warm-up is 10. Their figures are the median and range over the seeds in "
         f"`results.csv`, at least {SEEDS}; a dash was not measured. "
         "Silverbox is multisine / arrow; the drives are records 1 / 2. Trading trains on 21 runs with 5 for "
@@ -163,7 +164,7 @@ def main(only):
         "one seed. A larger "
         "grid, or an expert, may do better.",
         "## Seconds to choose and fit",
-        table([[name, *map(cost, cells[name])] for name in names], ["Data", *METHODS]),
+        table([[name, *map(cost, cells[name])] for name in names], ["Data", *methods]),
         "`auto` is the first seed, alone on all cores, with the peak memory of all its processes. The others have one "
         f"worker each, with every core busy. {hardware()}.",
     )
