@@ -180,6 +180,12 @@ def test_the_script_that_analyses_the_runs_is_no_part_of_a_command():
     assert "covers: helper.py, m.py" in said and "analysis.py" not in said
 
 
+def test_a_function_may_end_in_a_folder_that_it_removed():
+    body = "os.chdir(folder := tempfile.mkdtemp()); os.rmdir(folder); return 2 * a"
+    write({"model.py": f"import os, tempfile\ndef run(a):\n    {body}\n"})
+    assert farm(timeout=60) == ([2, 4], 0)
+
+
 def test_a_commands_own_sitecustomize_still_runs(monkeypatch):
     write({"own/sitecustomize.py": "import builtins; builtins.g = lambda: 2", "m.py": READS_GAIN.format("")})
     monkeypatch.setenv("PYTHONPATH", "own")

@@ -66,7 +66,7 @@ class Watch:
             yield
         finally:
             opened.listeners.remove(listener)
-            self._note(uses, started, os.getcwd())
+            self._note(uses, started, os.curdir)  # not getcwd, which fails if the work removed its folder
 
     @contextlib.contextmanager
     def children(self, scratch: Path, command: Sequence[str], folder: Path) -> Iterator[dict[str, str]]:
