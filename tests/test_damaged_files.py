@@ -10,6 +10,7 @@ import io
 import json
 import os
 import re
+import runpy
 import shutil
 import tomllib
 import warnings
@@ -19,7 +20,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from planted import FIXTURES, as_runs, linear, system_frame
+from growth import LONG, RATES, STOCK, lines
+from planted import FIXTURES, ROOT, as_runs, linear, system_frame
 
 import tsmeta
 from tsmeta.comparison.study_file import StudyFile
@@ -232,3 +234,56 @@ def test_tables(layout, tmp_path):
             assert np.isfinite(tsmeta.read_runs(source, **roles, **options).y).all()
         with no_crash(damage):
             tsmeta.Design.read(file).scenarios()
+
+
+def ensembles():
+    """The sound files come from the tests of each layout."""
+
+    def made_by(module):
+        return runpy.run_path(str(ROOT / "tests" / "readers" / f"{module}.py"))
+
+    netlogo, vensim = made_by("layouts/test_behaviorspace"), made_by("layouts/test_vensim")
+    ema, matlab = made_by("containers/test_ema"), made_by("containers/test_matlab")
+    arrays = {"time": np.arange(6.0), "stock": STOCK, "rate": RATES}
+    nested = {"s": {"stock": matlab["cells"](STOCK), "rule": "a"}, "rate": RATES}
+    return {
+        "sensitivity": lines(made_by("layouts/test_column_per_time")["sensitivity"](lambda n, t: f"T{t} {n}"), "\t"),
+        "column per run": made_by("layouts/test_column_per_run")["table"]("{}_{}", stock=STOCK),
+        "pivot": LONG.pivot(index=["run", "rate"], columns="time", values="stock").to_csv(),
+        "spreadsheet": netlogo["quoted"](netlogo["spreadsheet"](netlogo["REPORTERS"])),
+        "tidy": LONG.melt(["run", "rate", "time"]).to_csv(),
+        "agents": made_by("layouts/test_agents")["MESA"].to_csv(),
+        "ltspice": made_by("layouts/test_ltspice")["export"]("1234").replace("V(out)", "stock"),
+        "vensim dat": vensim["dat"](0) + vensim["dat"](1),
+        "vensim appended": vensim["across"](0) + vensim["across"](1),
+        "footer": made_by("layouts/test_footer")["DATA"] + "\nMaximum,486\n",
+        "probes": made_by("layouts/test_openfoam")["HEADERS"][0] + "1 (1 2 3) (4 5 6)\n2 (2 2 3) (4 5 6)\n",
+        "energyplus": "Date/Time,stock,a(Hourly),b(Daily)\n"
+        + made_by("layouts/test_energyplus")["hours"]("07/21", "01/01", "01/02"),
+        "ema": gzip.decompress(ema["new_form"]()),
+        "old ema": gzip.decompress(ema["old_form"]()),
+        "npz": made_by("containers/test_npz")["npz"](**arrays),
+        "mat": matlab["mat"](nested),
+        "mat 4": matlab["mat"](arrays, format="4"),
+        "modelica": made_by("containers/test_modelica")["result"](),
+    }
+
+
+ENSEMBLES = ensembles()
+
+
+@pytest.mark.parametrize("layout", ENSEMBLES)
+def test_ensembles(layout, tmp_path):
+    rng, file, sound = np.random.default_rng(4), tmp_path / "runs", ENSEMBLES[layout]
+    target, is_binary = "0_x" if layout == "probes" else "stock", isinstance(sound, bytes)
+    file.write_bytes(sound := sound if is_binary else sound.encode())
+    assert len(tsmeta.read_runs(file, target=target).y) > 1
+    for _ in range(40 * TIMES):
+        damage = bytearray(damaged_bytes(sound, rng))
+        if is_binary and rng.random() < 0.7:  # sizes and types change in place
+            damage = bytearray(sound)
+            damage[rng.integers(len(sound.rstrip(b"\0")))] = rng.choice([0, 1, 2, 14, 127, 255, rng.integers(256)])
+        file.write_bytes(damage)
+        with no_crash(bytes(damage)):
+            options = [{}, {"missing": "split"}, {"resample": "auto"}, {"static": "rate"}][rng.integers(4)]
+            assert np.isfinite(tsmeta.read_runs(file, target=target, **options).y).all()

@@ -33,7 +33,7 @@ def inspect(
     inputs: Inputs,
     reading: Reading,
 ) -> None:
-    """Show how a file is understood: its columns, runs and time step.
+    """Show how a file is understood: its layout, columns, runs and time step.
 
     \b
     Example:
@@ -46,8 +46,7 @@ def inspect(
     named = Roles.of(target, inputs.input, inputs.static, reading.run, reading.time, inputs.for_targets([target]))
     table = understand(
         source,
-        named,
-        reading.dialect,
+        reading.request(named),
         design=reading.design,
         day_first=reading.day_first,
         find_static=not (named.inputs or named.static),

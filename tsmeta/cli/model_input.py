@@ -40,11 +40,9 @@ def read_for(
     optional += () if reading.run else roles.run_parts
     table = understand(
         source,
-        roles,
-        reading.dialect,
+        reading.request(roles, partial_target=True),
         design=reading.design,
         day_first=reading.day_first,
-        partial_target=True,
         optional=optional,
         is_series=not roles.points,
     )

@@ -17,11 +17,12 @@ from tsmeta.support.files import check_folder, parse_toml, refuse_device, refuse
 if TYPE_CHECKING:
     import pandas as pd
 
+    from tsmeta.data.roles import Roles
     from tsmeta.data.runs import Runs
     from tsmeta.experiments.design import Factor
-    from tsmeta.readers.tables import Dialect
+    from tsmeta.readers.request import Dialect, Request
 
-Source = Annotated[str, Argument(metavar="FILE", help="A table of runs, or a folder or quoted pattern of them.")]
+Source = Annotated[str, Argument(metavar="FILE", help="A file of runs, or a folder or quoted pattern of them.")]
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model file from `tsmeta fit`.")]
 Target = Annotated[str, Option(help="The output to model.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
@@ -74,12 +75,20 @@ class Reading:
     decimal: Annotated[str | None, Option(help='The decimal mark: "." or ",".')] = None
     encoding: Annotated[str | None, Option(help="Such as cp1250.")] = None
     day_first: Annotated[bool | None, Option("--day-first/--month-first", help="How to read 01/02/2024.")] = None
+    columns: Annotated[
+        list[str] | None, Option(metavar="A,B,...", help="The names of all columns, for a table with no header.")
+    ] = None
 
     @property
     def dialect(self) -> "Dialect":
-        from tsmeta.readers.tables import Dialect
+        from tsmeta.readers.request import Dialect, column_names
 
-        return Dialect(self.sheet, self.separator, self.decimal, self.encoding)
+        return Dialect(self.sheet, self.separator, self.decimal, self.encoding, column_names(self.columns))
+
+    def request(self, roles: "Roles", *, partial_target: bool = False) -> "Request":
+        from tsmeta.readers.request import Request
+
+        return Request(roles, self.dialect, partial_target, is_resampled=self.resample is not None)
 
     @property
     def step(self) -> Any:

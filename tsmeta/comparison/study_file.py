@@ -37,6 +37,7 @@ _READING = (
     "decimal",
     "encoding",
     "day_first",
+    "columns",
 )
 _RUNNING = (
     "inputs",
@@ -92,6 +93,7 @@ class _Data(Section):
     decimal: str | None = None
     encoding: str | None = None
     day_first: bool | None = None
+    columns: list[str] | None = None
     factors: dict[str, _Factor] | None = None
     scenarios: int = 20
     criterion: str = "maximin"
@@ -103,7 +105,7 @@ class _Data(Section):
     depends: list[str] | None = None
     version: str | int | None = None
 
-    @field_validator("target", "inputs", "static", "depends", mode="before")
+    @field_validator("target", "inputs", "static", "columns", "depends", mode="before")
     @classmethod
     def _one_or_more(cls, names: Any) -> Any:
         return [names] if isinstance(names, str) else names

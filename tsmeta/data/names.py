@@ -1,13 +1,31 @@
 """What the name of a column says about it."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Iterable
+from dataclasses import replace
+from typing import Any
+
+from tsmeta.data.roles import Roles
 
 RUN_NAMES = (
     "runnumber", "runid", "run", "runno", "scenario", "replication", "replicate", "rep", "repetition", "trial",
-    "simulation", "sim", "simid", "experiment", "episode", "case", "iteration", "seed", "randomseed", "rng", "id",
+    "simulation", "sim", "simid", "experiment", "episode", "case", "siminputrow", "sampleid", "scenarioid",
+    "iteration", "seed", "randomseed", "rng", "id",
 )  # fmt: skip
-SURE_TIMES = ("step", "timestep", "tick", "ticks", "datetime", "timestamp", "time", "simtime", "date")
+SURE_TIMES = (
+    "step",
+    "timestep",
+    "tick",
+    "ticks",
+    "datetime",
+    "timestamp",
+    "time",
+    "simtime",
+    "date",
+    "时间",
+    "時間",
+    "時刻",
+)
 LIKELY_TIMES = ("t", "period", "second", "seconds", "minute", "hour", "day", "week", "month", "quarter", "year")
 
 
@@ -25,3 +43,22 @@ def bare(name: str) -> str:
 def spare_name(name: str, taken: Container[str]) -> str:
     """For a column of our own."""
     return spare_name(f"{name}_", taken) if name in taken else name
+
+
+def is_time_name(name: str) -> bool:
+    """Of an array or a dimension, where the plural is as usual."""
+    return bare(name).removesuffix("s") in (*SURE_TIMES, *LIKELY_TIMES, "tout", "timevector")
+
+
+def spelt_in(roles: Roles, known: Iterable[str]) -> Roles:
+    """The roles with their names as a file spells them."""
+    known = list(known)
+    folded = {fold(name): name for name in reversed(known)} | {name: name for name in known}
+
+    def one(name: str) -> str:
+        return folded.get(name, folded.get(fold(name), name))
+
+    groups = {key: tuple(map(one, getattr(roles, key))) for key in ("inputs", "static", "joint", "run_parts")}
+    singles = {key: one(name) for key in ("target", "run", "time") if (name := getattr(roles, key))}
+    changes: dict[str, Any] = groups | singles
+    return replace(roles, **changes)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,13 +13,17 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.data import splits
+from tsmeta.data.arrays import as_arrays, from_named_arrays
 from tsmeta.data.bounds import GivenBounds, Pair, assumed_bounds
-from tsmeta.data.checking import UnevenSteps, check_table, require_frame, run_starts
+from tsmeta.data.checking import UnevenSteps, check_table, require_frame
+from tsmeta.data.datasets import from_dataset
 from tsmeta.data.factors import as_factor
 from tsmeta.data.keys import with_index_keys
+from tsmeta.data.places import run_starts
 from tsmeta.data.replications import find_scenarios, has_own_level
-from tsmeta.data.roles import Roles
+from tsmeta.data.roles import Names, Roles
 from tsmeta.data.settings import unused_settings
+from tsmeta.data.stacking import Long
 from tsmeta.support.arrays import Array, span_rows
 from tsmeta.support.errors import AssumptionWarning, TsmetaError
 
@@ -29,7 +33,7 @@ FEWEST_TO_TUNE = 10  # scenarios. With fewer, a fit that held one out to choose 
 class Runs:
     """A table of simulation runs in which every column has a role.
 
-    Make one with `from_frame`, `from_points` or `tsmeta.read_runs`.
+    Make one with `from_frame`, `from_points`, `from_arrays`, `from_xarray` or `tsmeta.read_runs`.
 
     Attributes
     ----------
@@ -128,6 +132,78 @@ class Runs:
         roles = replace(Roles.of(target, None, static, None, None, bounds), points=True)
         checked = check_table(frame, roles, partial_target=partial_target)
         return cls(*checked, tuple(unused_settings(*checked[:2])))
+
+    @classmethod
+    def from_arrays(
+        cls,
+        arrays: Mapping[str, Any],
+        *,
+        target: str | Iterable[str],
+        inputs: Names = None,
+        static: Names = None,
+        time: str | None = None,
+        **settings: Any,
+    ) -> Runs:
+        """Runs from named arrays, as in ``{"stock": matrix, "rate": rates, "time": times}``.
+
+        Parameters
+        ----------
+        arrays : dict of arrays
+            A target has the shape (runs, times), or (times,) for one run. An input series has the same, or (times,)
+            if the runs share it. A static input has the shape (runs,). NaN at the end of a run shortens it.
+        target, inputs, static : names
+            Of arrays.
+        time : str, optional
+            The array of times. Left out, it is one with a name such as "time" or "t", or else the steps are counted.
+        **settings
+            `missing`, `resample`, `partial_target` and `bounds`, as in `from_frame`.
+        """
+        if not isinstance(arrays, Mapping):
+            raise TsmetaError(f'arrays must be a dict, such as {{"y": matrix}}, not {type(arrays).__name__}.')
+        named = Roles.of(target, inputs, static, None, time)
+        table = from_named_arrays(as_arrays(arrays), named, partial_target=settings.get("partial_target", False))
+        return cls._from_long(table, named, settings)
+
+    @classmethod
+    def from_xarray(
+        cls,
+        dataset: Any,
+        *,
+        target: str | Iterable[str],
+        inputs: Names = None,
+        static: Names = None,
+        run: Names = None,
+        time: str | None = None,
+        **settings: Any,
+    ) -> Runs:
+        """Runs from an xarray Dataset: one for each combination of the target's dimensions other than time.
+
+        Parameters
+        ----------
+        dataset : xarray.Dataset
+            Or a DataArray with a name.
+        target, inputs, static : names
+            Of variables or coordinates.
+        run : names, optional
+            Dimensions such as "lat", which are refused unless you say that they count runs.
+        time : str, optional
+            The dimension of time, or a coordinate along it, unless its name or its dates show it.
+        **settings
+            `missing`, `resample`, `partial_target` and `bounds`, as in `from_frame`.
+        """
+        named = Roles.of(target, inputs, static, run, time)
+        table = from_dataset(dataset, named, partial_target=settings.get("partial_target", False))
+        return cls._from_long(table, named, settings)
+
+    @classmethod
+    def _from_long(cls, table: Long, named: Roles, settings: dict[str, Any]) -> Runs:
+        roles: dict[str, Any] = {"target": named.as_given, "static": named.static}
+        varies = any(table.frame[name].nunique() > 1 for name in named.static if name in table.frame)
+        if table.time is None and varies and not named.inputs:
+            runs = cls.from_points(table.frame, **roles, **settings)
+        else:
+            runs = cls.from_frame(table.frame, **roles, inputs=named.inputs, run=table.run, time=table.time, **settings)
+        return cls(runs.frame, runs.roles, runs.step, (*table.notes, *runs.notes), runs.starts)
 
     @property
     def target(self) -> str | list[str]:

@@ -18,10 +18,16 @@ _RESULTS = {"final", "result", "outcome", "runtime", "elapsed"}
 _SUMMARIES = {"mean", "avg", "average", "max", "min", "peak", "total", "sum", "last", "std"}
 
 
-def find_settings(frame: pd.DataFrame, roles: Roles) -> list[str]:
-    """Columns with no role that are constant within each run and differ between runs, unless they may be outputs."""
+def find_settings(frame: pd.DataFrame, roles: Roles, declared: Sequence[str] | None = None) -> list[str]:
+    """Columns with no role that are constant within each run and differ between runs, unless they may be outputs.
+
+    Where the file has `declared` its parameters, those are the candidates, and none is an output.
+    """
     free = [name for name in frame.columns.drop_duplicates(keep=False) if name not in (*roles.columns, roles.resumed)]
     free = [name for name in free if bare(name) not in (*RUN_NAMES, "index") and nested_cell(frame[name]) is None]
+    free = free if declared is None else [name for name in free if name in declared]
+    if roles.points and declared is not None:
+        return [name for name in free if frame[name].nunique() > 1 and frame[name].notna().all()]
     if roles.points:  # any number may be another output there
         return [name for name in free if _is_label(frame[name]) and 1 < frame[name].nunique() <= len(frame) / 2]
     if roles.run is None:
@@ -36,13 +42,13 @@ def find_settings(frame: pd.DataFrame, roles: Roles) -> list[str]:
     first, found = np.unique(codes, return_index=True)[1], []
     targets = [name for name in roles.targets if name in frame and frame[name].dtype.kind in "iuf"]
     for name in [name for name in free if not (is_dated(frame[name]) or frame[name].isna().any())]:
-        values = frame[name].to_numpy()
+        values = (frame[name].cat.codes if frame[name].dtype == "category" else frame[name]).to_numpy()
         per_run = values[first]
         if not (values == per_run[codes]).all() or len(set(per_run)) < 2:
             continue
-        if values.dtype.kind not in "biuf" and len(set(per_run)) == len(per_run):
+        if frame[name].dtype.kind not in "biuf" and len(set(per_run)) == len(per_run):
             continue  # a label of the run, not a setting
-        if not _is_result(name, per_run, frame[targets], codes):
+        if declared is not None or not _is_result(name, frame[name].iloc[first].to_numpy(), frame[targets], codes):
             found.append(name)
     return found
 
@@ -64,8 +70,8 @@ def _is_result(name: str, per_run: Array, targets: pd.DataFrame, codes: Array) -
     return False
 
 
-def unused_settings(frame: pd.DataFrame, roles: Roles) -> Sequence[str]:
+def unused_settings(frame: pd.DataFrame, roles: Roles, declared: Sequence[str] | None = None) -> Sequence[str]:
     """A sentence, if there are any."""
-    names = find_settings(frame, roles)
+    names = find_settings(frame, roles, declared)
     remedy = "If they are settings, name them with static= (--static)."
     return [f"Not used, though they differ between runs: {quoted(names)}. {remedy}"] if names else []

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from tsmeta.data.sizes import check_area
 from tsmeta.support.arrays import Array
 from tsmeta.support.limits import check_limit
 
 DAY = 86_400.0
 MONTH = 365.25 * DAY / 12
+FEWEST_STEPS = 10  # that an automatic step leaves of a run
 CLOCK_CHANGES = (0, 3600, -3600, 1800, -1800)  # seconds
 
 
@@ -84,22 +86,41 @@ def _drifts(t: Array, linked: Array, resolution: Array) -> bool:
     return False
 
 
+def suitable_step(t: Array, same_run: Array) -> float | None:
+    """The usual step or, where that would invent most rows, the one in which half of the time passes.
+
+    None if that one would leave next to nothing of the rows.
+    """
+    gaps = np.sort(np.diff(t)[same_run])
+    gaps, usual = gaps[gaps > 0], find_step(t, same_run)[0] or 1.0
+    if np.minimum(gaps, usual).sum() >= gaps.sum() / 2:
+        return usual
+    step = float(f"{gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)]:.4g}")
+    runs = np.sum(~same_run) + 1
+    return step if gaps.sum() / step >= min(FEWEST_STEPS * runs, len(gaps) / 3) else None
+
+
 def resample(frame: pd.DataFrame, time: str, starts: Array, step: float, smooth: list[str]) -> pd.DataFrame:
     """Put each run on an even grid: `smooth` columns are interpolated, others hold their last value.
 
-    Of rows with the same time the last one counts: it is the state after the event.
+    Rows with the same time are an event. The first is what the run came to, and the last what it goes on from, so a
+    jump stays where it is.
     """
     t = clock(frame[time], calendar=False)
     counts = np.floor((t[starts[1:] - 1] - t[starts[:-1]]) / step + 1e-9) + 1
     check_limit("ROWS", counts.sum(), f"a step of {step:g} gives {counts.sum():,.0f} rows", "Use a longer step")
-    pieces = []
+    check_area(int(counts.sum()), frame.shape[1])
+    pieces, columns = [], {name: frame[name].to_numpy(float) for name in smooth}
     for start, stop, count in zip(starts[:-1], starts[1:], counts, strict=True):
-        rows = start + np.flatnonzero(np.append(np.diff(t[start:stop]) > 0, True))
         offsets = step * np.arange(int(count))
         grid = t[start] + offsets
-        piece = frame.iloc[rows[np.searchsorted(t[rows], grid + 1e-9 * step, side="right") - 1]].copy()
-        for name in smooth:
-            piece[name] = np.interp(grid, t[rows], frame[name].to_numpy(float)[rows])
+        before = start + np.searchsorted(t[start:stop], grid + 1e-9 * step, side="right") - 1
+        after = np.minimum(before + 1, stop - 1)
+        is_between = (grid - t[before] > 1e-9 * step) & (after > before)
+        share = np.divide(grid - t[before], t[after] - t[before], out=np.zeros(len(grid)), where=is_between)
+        piece = frame.iloc[before].copy()
+        for name, y in columns.items():
+            piece[name] = np.where(is_between, y[before] + share * (y[after] - y[before]), y[before])
         is_number = pd.api.types.is_numeric_dtype(frame[time])
         piece[time] = frame[time].iloc[start] + (offsets if is_number else pd.to_timedelta(offsets, unit="s"))
         pieces.append(piece)

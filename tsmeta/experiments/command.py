@@ -102,5 +102,5 @@ class Command:
 
 
 def _read_outputs(path: Path) -> Outputs:
-    table = read_table(path)[0]
+    table = read_table(path).frame
     return as_outputs(table.iloc[0].to_dict() if len(table) == 1 else table)

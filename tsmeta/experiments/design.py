@@ -90,7 +90,7 @@ class Design:
     @classmethod
     def read(cls, path: PathLike) -> Design:
         """From a table with one row per scenario, as ``tsmeta design`` writes it."""
-        frame = read_table(path)[0].drop(columns=["scenario", "run", "index"], errors="ignore")
+        frame = read_table(path).frame.drop(columns=["scenario", "run", "index"], errors="ignore")
         return cls(frame.reset_index(drop=True))
 
     def __len__(self) -> int:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tsmeta.data.names import bare
 from tsmeta.data.roles import as_names
 from tsmeta.data.runs import Runs
 from tsmeta.experiments.command import Command
@@ -17,7 +18,6 @@ from tsmeta.experiments.design import RESERVED, Design
 from tsmeta.experiments.origin import Origin, named_files
 from tsmeta.experiments.simulator import Function, Outcome, Outputs, Simulator
 from tsmeta.experiments.store import Job, Store
-from tsmeta.readers.roles import bare
 from tsmeta.support import guardian
 from tsmeta.support.arrays import derive_seed
 from tsmeta.support.errors import FailedRunWarning, TsmetaError, check_amount, check_count, suggest

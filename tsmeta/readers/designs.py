@@ -7,8 +7,10 @@ import pandas as pd
 
 from tsmeta.data.names import RUN_NAMES, bare, fold
 from tsmeta.data.roles import Roles
+from tsmeta.readers.layouts.labels import is_labelled
+from tsmeta.readers.request import Dialect, Request
 from tsmeta.readers.roles import find_time
-from tsmeta.readers.tables import Dialect, read_table
+from tsmeta.readers.tables import read_table
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import PathLike
 
@@ -23,7 +25,10 @@ def read_design(path: PathLike, roles: Roles, dialect: Dialect) -> tuple[pd.Data
     """
     if not Path(path).is_file() or Path(path).stat().st_size > LARGEST:
         return None
-    frame = read_table(path, dialect, roles.columns, ragged=True)[0].reset_index(drop=True)
+    table = read_table(path, request := Request(roles, dialect, partial_target=True))
+    if table.run or table.time or is_labelled(table.frame, request):
+        return None
+    frame = table.frame.reset_index(drop=True)
     frame = frame.rename(columns=lambda name: _as_in_training(name, roles))
     frame = frame.loc[:, ~frame.columns.duplicated()]
     lagged = [name for name in frame if re.sub(r"\[t(-\d+)?\]$", "", name) in set(roles.inputs) - {name}]

@@ -2,75 +2,129 @@
 
 import glob
 import re
-from collections.abc import Sequence
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from tsmeta.data.names import fold
-from tsmeta.readers.roles import RUN_NAMES, bare
-from tsmeta.readers.sources import check_cells
-from tsmeta.readers.tables import Dialect, read_table
+from tsmeta.data.names import RUN_NAMES, bare, fold
+from tsmeta.data.sizes import check_cells
+from tsmeta.readers.request import Request, Table
+from tsmeta.readers.tables import read_table
 from tsmeta.support.errors import TsmetaError, suggest
 from tsmeta.support.files import PathLike
+from tsmeta.support.text import quoted
 
 FILE = "file"
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".tab", ".xlsx", ".gz", ".parquet"}
+# A folder is searched for the first group that it holds, since logs and workspaces often lie beside the results.
+_SUFFIXES = (
+    (".csv", ".tsv", ".dat", ".tab", ".xlsx", ".gz", ".parquet"),
+    (".mat", ".npz", ".npy", ".nc", ".h5", ".hdf5", ".tgz"),
+    (".txt",),
+    (".prt", ".plt", ".out"),
+)
+_ANY_SUFFIX = [suffix for group in _SUFFIXES for suffix in group]
 
 
 def list_files(source: PathLike, design: PathLike | None = None) -> list[Path] | None:
     """The files of a folder or pattern, in natural order; None for one ordinary path."""
     path = Path(source)
     if path.is_dir():
-        files = [file for file in path.iterdir() if file.suffix.lower() in _SUFFIXES]
+        files = list(path.iterdir())
     elif not path.exists() and re.search(r"[*?[]", str(source)):
         files = list(map(Path, glob.glob(str(source))))
     else:
         return None
     skipped = Path(design).resolve() if design else None
     files = [f for f in files if f.is_file() and not f.name.startswith((".", "~$")) and f.resolve() != skipped]
+    files = _results_among(files) if path.is_dir() else files
     if not files:
-        raise TsmetaError(f"{source} holds no table ({', '.join(sorted(_SUFFIXES))}). Check the path.")
+        endings = ", ".join(_ANY_SUFFIX)
+        raise TsmetaError(
+            f"{source} holds no table ({endings}). Check the path, or give a pattern such as '*/out.csv'."
+        )
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(file)))
 
 
-def read_files(
-    files: list[Path], dialect: Dialect, wanted: Sequence[str], ragged: bool
-) -> tuple[pd.DataFrame, list[str]]:
+def _results_among(files: list[Path]) -> list[Path]:
+    tables, binary, texts, printed = ([file for file in files if file.suffix.lower() in group] for group in _SUFFIXES)
+    if tables:
+        return tables + texts
+    return binary if len(binary) >= max(2, len(texts)) or not texts and binary else texts or printed
+
+
+def read_files(files: list[Path], request: Request) -> Table:
     """One table, in which the column 'file' says where each row came from."""
-    frames: list[pd.DataFrame] = []
-    notes, rows = [f"{len(files)} file(s), from {files[0].name} to {files[-1].name}."], 0
+    tables: list[Table] = []
+    names = [file.name for file in files]
+    labels = names if len(set(names)) == len(names) else list(map(str, files))
+    notes, rows = [f"{len(files)} file(s), from {labels[0]} to {labels[-1]}."], 0
     for file in files:
-        frame, said = read_table(file, dialect, wanted, ragged=ragged)
-        check_cells(rows := rows + len(frame), frame.shape[1])
-        first = {fold(name): name for name in (frames[0] if frames else frame)}
-        if set(first) != set(map(fold, frame)) or (
-            frames and len(first) < frame.shape[1] and list(frame) != list(frames[0])
-        ):
-            odd = sorted(set(first) ^ set(map(fold, frame)))
-            raise TsmetaError(
-                f"{file} and {files[0]} differ in their columns ({', '.join(odd[:6])}). If one is a design table, "
-                "name it with design= (--design); else choose the files with a pattern such as 'run_*.csv'."
-            )
-        if FILE in frame:
+        own = replace(request, notes=[], room=request.room // len(files))
+        try:
+            tables.append(table := read_table(file, own, reshape=True))
+        except TsmetaError as error:
+            usual = Counter(file.suffix for file in files).most_common(1)[0][0]
+            hint = f" If it is no run, choose the files with a pattern such as '*{usual}'." * (file.suffix != usual)
+            raise TsmetaError(f"{error}{hint}") from error
+        check_cells(rows := rows + len(table.frame), table.frame.shape[1])
+        if FILE in table.frame:
             raise TsmetaError(
                 f"{file} has a column {FILE!r}. If it is the design table, name it with --design; else rename it."
             )
-        is_alike = not frames or list(frame) == list(frames[0])
-        frames.append(frame if is_alike else frame.set_axis([first[fold(name)] for name in frame], axis=1))
-        notes += [note for note in said if note not in notes][: max(0, 8 - len(notes))]
-    names = [file.name for file in files]
-    labels = names if len(set(names)) == len(names) else list(map(str, files))
-    table = pd.concat(frames)
-    codes = pd.Series(range(len(files))).repeat([len(frame) for frame in frames]).to_numpy()
-    table[FILE] = pd.Categorical.from_codes(codes, labels, ordered=True)
-    return table, notes
+        notes += [note for note in own.notes if note not in notes][: max(0, 8 - len(notes))]
+    request.notes.extend(notes)
+    frame = pd.concat(_alike(tables, files))
+    codes = np.repeat(np.arange(len(files)), [len(table.frame) for table in tables])
+    constants = pd.DataFrame([table.constants for table in tables]).dropna(axis=1)
+    varied = constants.loc[:, (constants.nunique() > 1).to_numpy()]
+    check_cells(rows, frame.shape[1] + varied.shape[1])
+    if not varied.empty:
+        frame = pd.concat([frame, varied.iloc[codes].set_axis(frame.index)], axis=1)
+    frame = frame.assign(**{FILE: pd.Categorical.from_codes(codes, labels, ordered=True)})
+    shared = {name: values.iloc[0] for name, values in constants.items() if name not in varied}
+    layout = "; ".join(dict.fromkeys(filter(None, (table.layout for table in tables))))
+    table = replace(tables[0], frame=frame, layout=layout, constants=shared)
+    if (derived := _derived(varied)) and not request.roles.static:
+        request.notes.append(f"Not taken as inputs, as they follow linearly from another parameter: {quoted(derived)}.")
+    return replace(table, parameters=tuple(varied.columns.drop(derived))) if derived else table
+
+
+def _derived(constants: pd.DataFrame) -> list[str]:
+    """A model computes many of its parameters from the few that were set, and stores them all alike."""
+    values = constants.to_numpy(float)
+    if len(values) < 3 or not np.isfinite(values).all():
+        return []
+    scaled = (values - values.mean(axis=0)) / values.std(axis=0)
+    is_alike = np.abs(scaled.T @ scaled) / len(values) > 1 - 1e-10
+    return list(constants.columns[np.triu(is_alike, 1).any(axis=0)])
+
+
+def _alike(tables: list[Table], files: list[Path]) -> list[pd.DataFrame]:
+    """With the columns of the first. What one file left unread, to save memory, is left out of all."""
+    frames = [table.frame for table in tables]
+    if unread := {name for table in tables for name in table.unread if name not in table.frame}:
+        frames = [frame.drop(columns=list(unread & set(frame))) for frame in frames]
+    first = {fold(name): name for name in frames[0]}
+    for place, frame in enumerate(frames):
+        if list(frame) == list(frames[0]):
+            continue
+        if set(first) != set(map(fold, frame)) or len(first) < frame.shape[1]:
+            odd = sorted(set(first) ^ set(map(fold, frame)))
+            raise TsmetaError(
+                f"{files[place]} and {files[0]} differ in their columns ({', '.join(odd[:6])}). If one is a design "
+                "table, name it with design= (--design); else choose the files with a pattern such as 'run_*.csv'."
+            )
+        frames[place] = frame.set_axis([first[fold(name)] for name in frame], axis=1)
+    return frames
 
 
 def _spellings(label: object) -> list[str]:
     """How a design table may refer to a run: by file name, by its stem, or by the number in it."""
     name = fold(int(label) if isinstance(label, float) and label % 1 == 0 else label)
-    stem = re.sub(r"(\.(csv|tsv|txt|dat|tab|xlsx|gz|parquet))+$", "", Path(name).name)
+    stem = re.sub(f"({'|'.join(map(re.escape, _ANY_SUFFIX))})+$", "", Path(name).name)
     digits = re.findall(r"\d+", stem) or re.findall(r"\d+", name)
     return [name, stem, str(int(digits[-1])) if digits else stem]
 

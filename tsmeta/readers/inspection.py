@@ -38,7 +38,8 @@ def describe_columns(table: Understood) -> str:
         for name in names
     }
     width = min(40, max(len("column"), *map(len, frame.columns)))
-    lines = [f"{table.path}: {len(frame):,} rows, {frame.shape[1]:,} columns", *map(wrap, table.notes), ""]
+    plain = [] if table.layout else ["Recognised as: a plain table."]
+    lines = [f"{table.path}: {len(frame):,} rows, {frame.shape[1]:,} columns", *plain, *map(wrap, table.notes), ""]
     lines.append(f"{'column':<{width}}  {'role':<6}  values")
     lines += [
         f"{one_line(n):<{width}}  {role.get(n, '-'):<6}  {_values(frame[n])}" for n in frame.columns[:MOST_LISTED]

@@ -3,19 +3,20 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from tsmeta.data.bounds import GivenBounds
 from tsmeta.data.checking import check_table
-from tsmeta.data.dates import is_dated, parse_dates
-from tsmeta.data.keys import with_run_number
-from tsmeta.data.names import RUN_NAMES, bare, fold, spare_name
+from tsmeta.data.names import RUN_NAMES, bare, fold
 from tsmeta.data.roles import Names, Roles
 from tsmeta.data.runs import Runs
 from tsmeta.data.settings import find_settings, unused_settings
-from tsmeta.readers import folders, roles
-from tsmeta.readers.tables import Dialect, read_table
+from tsmeta.data.sizes import check_cells
+from tsmeta.readers import folders
+from tsmeta.readers.encodings import GUESS
+from tsmeta.readers.keys import find_keys, without_doubled_rows
+from tsmeta.readers.request import Dialect, Request, Table, column_names
+from tsmeta.readers.tables import read_table
 from tsmeta.support.errors import TsmetaError, suggest
 from tsmeta.support.files import PathLike
 from tsmeta.support.text import quoted
@@ -39,10 +40,13 @@ def read_runs(
     decimal: str | None = None,
     encoding: str | None = None,
     day_first: bool | None = None,
+    columns: Names = None,
 ) -> Runs:
-    """Read simulation runs from a table (CSV, TSV, xlsx, gzip, Parquet), or a folder or pattern of them.
+    """Read simulation runs from a file as a simulation tool wrote it, or from a folder or pattern of them.
 
-    Names match regardless of letter case and stray spaces. What was assumed is in `Runs.notes`.
+    It may be a text table, a workbook, Parquet, .mat, .npz, netCDF, HDF5 or an archive of EMA Workbench, with the
+    runs below or beside each other. Names match regardless of letter case and stray spaces.
+    What was assumed is in `Runs.notes`.
 
     Parameters
     ----------
@@ -55,16 +59,16 @@ def read_runs(
         A table of static inputs with a row per run, and a column that names the run or its file.
     sheet, separator, decimal, encoding, day_first : optional
         Needed only where the file is ambiguous; the error then says which.
+    columns : list of str, optional
+        The names of all columns, in their order, for a table that has no header or a matrix that has no names.
     """
     named = Roles.of(target, inputs, static, run, time, bounds)
-    dialect = Dialect(sheet, separator, decimal, encoding)
+    dialect = Dialect(sheet, separator, decimal, encoding, column_names(columns))
     table = understand(
         path,
-        named,
-        dialect,
+        Request(named, dialect, partial_target, is_resampled=resample is not None),
         design=design,
         day_first=day_first,
-        partial_target=partial_target,
         find_static=not (named.inputs or named.static) and static is None,
     )
     return table.runs(missing=missing, resample=resample, partial_target=partial_target)
@@ -78,6 +82,7 @@ class Understood:
     frame: pd.DataFrame
     roles: Roles
     notes: tuple[str, ...]
+    layout: str
 
     def runs(
         self, *, missing: str = "refuse", resample: float | str | None = None, partial_target: bool = False
@@ -102,12 +107,10 @@ class Understood:
 
 def understand(
     path: PathLike,
-    named: Roles,
-    dialect: Dialect,
+    request: Request,
     *,
     design: PathLike | None = None,
     day_first: bool | None = None,
-    partial_target: bool = False,
     find_static: bool = False,
     optional: Sequence[str] = (),
     is_series: bool = False,
@@ -116,40 +119,70 @@ def understand(
 
     The target may be "", for a first look. Names in `optional` lose their role if the file lacks them.
     """
-    wanted = [name for name in (*named.columns, *named.run_parts) if name]
-    files = folders.list_files(path, design)
-    if files is None:
-        frame, notes = read_table(path, dialect, wanted, ragged=partial_target)
-    else:
-        frame, notes = folders.read_files(files, dialect, wanted, partial_target)
+    named, notes, files = request.roles, request.notes, folders.list_files(path, design)
+    table = read_table(path, request, reshape=True) if files is None else folders.read_files(files, request)
+    notes[:0] = [f"Recognised as: {table.layout}."] * bool(table.layout)
     try:
-        settings = None if design is None else read_table(design, replace(dialect, sheet=None))[0]
-        if settings is not None:
-            settings = _renamed(settings, wanted)
-        frame = _renamed(frame, wanted)
+        settings = None
+        if design is not None:
+            plain = Request(dialect=replace(request.dialect, sheet=None, columns=None))
+            settings = _renamed(read_table(design, plain).frame, request.wanted)
+        frame = _renamed(_with_constants(table, request), request.wanted)
         known = [*frame.columns, *([] if settings is None else settings.columns)]
         named = named.without([name for name in optional if name not in known])
-        wanted = [name for name in (*named.columns, *named.run_parts) if name]
+        wanted = replace(request, roles=named).wanted
         for name in wanted:
-            if name not in known and not (partial_target and name in named.targets):
-                raise TsmetaError(f"there is no column {name!r}. {suggest(name, known)}")
-        frame = _without_twins(frame, wanted, notes)
-        frame, found = _find_keys(frame, named, files is not None, day_first, is_series, notes)
+            if name not in known and not (request.partial_target and name in named.targets):
+                raise _no_column(name, known, table, notes)
+        table = replace(table, frame=_without_twins(frame, wanted, notes))
+        frame, found = find_keys(table, named, files is not None, day_first, is_series, notes)
+        frame = without_doubled_rows(frame, found, notes)
         if settings is not None:
             frame, found = _with_design(frame, found, settings, notes)
-        if find_static and not found.points and (more := find_settings(frame, found)):
-            notes.append(f"Assumed static inputs, being constant within each run: {quoted(more)}.")
+        is_clear = not found.points or table.parameters is not None
+        if find_static and is_clear and (more := find_settings(frame, found, table.parameters)):
+            why = "being constant within each run" if table.parameters is None else "being the parameters that vary"
+            notes.append(f"Assumed static inputs, {why}: {quoted(more)}.")
             found = replace(found, static=(*found.static, *more))
-        notes += unused_settings(frame, found) if found.target and not find_static else []
+        notes += unused_settings(frame, found, table.parameters) if found.target and not find_static else []
         if found.points and found.target and not found.static:
             raise TsmetaError("each row is a run, and inputs cannot be told from outputs. Name them with --static.")
     except TsmetaError as error:
         raise TsmetaError(f"{path}: {error}") from error
-    unused = [name for name in frame if name not in found.columns and bare(name) not in RUN_NAMES]
-    unused = [name for name in unused if name != "index" and (frame[name] != frame[name].iloc[0]).any()]
-    if unused and found.target and not (named.inputs or named.static):
-        notes.append(f"Not used, since they may be other outputs: {quoted(unused)}. Name input series with --input.")
-    return Understood(str(path), frame, found, tuple(notes))
+    if found.target and not (named.inputs or named.static):
+        unused = [name for name in frame if name not in (*found.columns, "index", table.run, folders.FILE)]
+        if unused := [name for name in unused if bare(name) not in RUN_NAMES and _varies(frame[name])]:
+            advice = "" if found.points else " Name input series with --input."
+            notes.append(f"Not used, since they may be other outputs: {quoted(unused)}.{advice}")
+    return Understood(str(path), frame, found, tuple(notes), table.layout)
+
+
+def _varies(column: pd.Series) -> bool:
+    return bool((column != column.iloc[0]).any())
+
+
+def _with_constants(table: Table, request: Request) -> pd.DataFrame:
+    """Those that are asked for; for a first look, as many as are cheap."""
+    names = request.wanted_among(table.constants)
+    if (
+        not request.targets
+        and len(table.constants) <= 1_000
+        and len(table.constants) * len(table.frame) <= request.room
+    ):
+        names = list(table.constants)
+    if not names:
+        return table.frame
+    check_cells(len(table.frame), table.frame.shape[1] + len(names))
+    return pd.concat([table.frame, pd.DataFrame({n: table.constants[n] for n in names}, table.frame.index)], axis=1)
+
+
+def _no_column(name: str, known: list[str], table: Table, notes: list[str]) -> TsmetaError:
+    if fold(name) in map(fold, table.unread):
+        return TsmetaError(f"{name!r} does not have the runs and times of the target. Leave it out.")
+    guess = "".join(f" {note}" for note in notes if note.startswith(GUESS))
+    if not table.layout and suggest(name, known).startswith("Choose"):
+        guess += " If the file has no header, name its columns with --columns."
+    return TsmetaError(f"there is no column {name!r}. {suggest(name, [*known, *table.unread])}{guess}")
 
 
 def _renamed(frame: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame:
@@ -172,87 +205,6 @@ def _without_twins(frame: pd.DataFrame, wanted: Sequence[str], notes: list[str])
             frame = frame.drop(columns=name)
             notes.append(f"Several columns are called {name!r}; they are left out.")
     return frame.loc[:, ~frame.columns.duplicated()]
-
-
-def _find_keys(
-    frame: pd.DataFrame, named: Roles, is_folder: bool, day_first: bool | None, is_series: bool, notes: list[str]
-) -> tuple[pd.DataFrame, Roles]:
-    free = [name for name in frame if name not in named.columns and not (is_folder and name == folders.FILE)]
-    static = [name for name in named.static if name in frame]
-    if named.points:
-        return frame, replace(named, run=None, time=None)
-    time = roles.find_time(frame, free) if named.time is None else named.time or None
-    if time is not None and is_dated(frame[time]) and frame[time].dtype.kind not in "mM":
-        frame = _with_dates(frame, time, [] if named.time else free, day_first, notes)
-    if time is not None and time.startswith("Time"):  # Vensim prints a constant once, in the first row
-        constants = [
-            name
-            for name in (*free, *static, *named.inputs)
-            if name in frame and pd.notna(frame[name].iloc[0]) and frame[name].iloc[1:].isna().all()
-        ]
-        frame = frame.assign(**{name: frame[name].iloc[0] for name in constants})
-
-    free = [name for name in free if name != time]
-    if is_told := named.run is not None or bool(named.run_parts):
-        keys = [named.run] if named.run else list(named.run_parts)
-    elif is_folder:
-        keys = [name for name in free if bare(name) in RUN_NAMES]
-        keys = [
-            name
-            for name in keys
-            if 1 < frame.groupby(folders.FILE, observed=True)[name].nunique().max() < len(frame) / 3
-        ]
-    else:
-        keys = roles.find_run(frame, free, static, time)
-    keys = [folders.FILE, *(key for key in keys if key != folders.FILE)] if is_folder else keys
-
-    one_row_each = bool(keys) and len(frame) > 1 and not frame.duplicated(keys).any()
-    varies_within = not keys or any(
-        (frame.groupby(keys, observed=True)[name].nunique() > 1).any() for name in static if time is None
-    )
-    if not (is_series or named.inputs or named.time) and (
-        one_row_each or (time is None and static and varies_within and not (named.run or named.run_parts))
-    ):
-        notes.append("Each row is taken as one run without time: a point.")
-        return frame, replace(named, run=None, time=None, points=True, run_parts=())
-    keys = [] if one_row_each and not is_told and not is_folder and time is None else keys
-
-    if time is None and named.time is None:
-        notes.append("No time column was found: rows are taken to be in order and evenly spaced.")
-        if not (keys or is_series or named.inputs or static):
-            notes.append("If each row is a run of its own, name its inputs with --static.")
-    elif named.time is None:
-        notes.append(f"Assumed time column: {time!r}.")
-    numbers = None
-    if len(keys) > 1 or (keys and keys[0] in static):
-        notes.append(f"Runs are told apart by {quoted(keys)}.")
-        frame, found = with_run_number(frame, replace(named, run=None, time=time, run_parts=tuple(keys)))
-        return frame, replace(found, run_parts=named.run_parts)  # another file may tell its runs apart otherwise
-    if keys and named.run is None and not is_folder:
-        notes.append(f"Assumed run column: {keys[0]!r}.")
-    elif (
-        not keys
-        and named.run is None
-        and time is not None
-        and (numbers := roles.number_restarts(frame[time])) is not None
-    ):
-        notes.append(f"{time!r} starts again {np.max(numbers) - 1} time(s); each stretch is taken as a run.")
-    if numbers is None:
-        return frame, replace(named, run=keys[0] if keys else None, time=time)
-    run = spare_name("run", frame.columns)
-    return frame.assign(**{run: numbers}), replace(named, run=run, time=time)
-
-
-def _with_dates(
-    frame: pd.DataFrame, time: str, free: Sequence[str], day_first: bool | None, notes: list[str]
-) -> pd.DataFrame:
-    stamps = parse_dates(frame[time], day_first)
-    days = [name for name in free if bare(name) == "date" and name != time and is_dated(frame[name])]
-    if stamps.dtype.kind == "m" and days:
-        stamps = parse_dates(frame[days[0]], day_first) + stamps
-        notes.append(f"{days[0]!r} and {time!r} together give the time.")
-    # Where a stamp cannot be read, the text stays, so that the check of the rows can quote it.
-    return frame if (stamps.isna() & frame[time].notna()).any() else frame.assign(**{time: stamps})
 
 
 def _with_design(

@@ -11,6 +11,8 @@ import pandas as pd
 from tsmeta.data.dates import is_dated
 from tsmeta.data.names import LIKELY_TIMES, RUN_NAMES, SURE_TIMES, bare
 
+COUNTERS = ("step", "steps", "tick", "ticks", "t", "time")
+
 
 def _restarts(column: pd.Series) -> np.ndarray | None:
     """Where a rising column falls back to its start, if that is all it does but rise."""
@@ -51,6 +53,12 @@ def find_time(frame: pd.DataFrame, free: Sequence[str]) -> str | None:
     return next((name for name in counters if len(_restarts(frame[name])) > 0), None)  # type: ignore[arg-type]
 
 
+def constant_counter(frame: pd.DataFrame, free: Sequence[str]) -> str | None:
+    """A count of steps that is the same in all rows: each of them is then the end of a run."""
+    names = [name for name in free if bare(name) in COUNTERS and frame[name].dtype.kind in "iuf" and len(frame) > 1]
+    return next((name for name in names if frame[name].nunique() == 1 and frame[name].iloc[0] % 1 == 0), None)
+
+
 def _repeats(frame: pd.DataFrame, keys: list[str]) -> float:
     """The share of rows whose keys came before."""
     if len(keys) <= 2 and all(frame[key].dtype.kind in "iuf" for key in keys):
@@ -70,7 +78,13 @@ def find_run(frame: pd.DataFrame, free: Sequence[str], static: Sequence[str], ti
     named = [name for name in named if (frame[name] != frame[name].iloc[0]).any()]
     if time is None:
         return [name for name in named if bare(name) != "id" or _is_label(frame[name])] or _numbered_blocks(frame, free)
-    named = [name for name in named if _is_label(frame[name]) or _repeats(frame, [time]) > 0]
+    # Runs that stop at different steps may have a row each, and then their steps are no clock.
+    ends = [name for name in named if bare(name) not in ("id", "iteration") and bare(time) in COUNTERS[:4]]
+    named = [
+        name
+        for name in named
+        if _is_label(frame[name]) or _repeats(frame, [time]) > 0 or (name in ends and not _is_clock(frame[time]))
+    ]
     # Events repeat a time now and then; a second run repeats all of them.
     for keys in ([named[0]], named, [*named, *static]) if named else ([], list(static)):
         if _repeats(frame, [*keys, time]) < (0.01 if named or keys else 1e-12):

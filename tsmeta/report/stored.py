@@ -13,7 +13,7 @@ import pandas as pd
 from tsmeta.comparison.findings import Findings
 from tsmeta.comparison.intervals import BOUNDS
 from tsmeta.data.numbers import EXACT_FLOATS
-from tsmeta.readers.sources import check_cells
+from tsmeta.data.sizes import check_cells
 from tsmeta.support import text
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import read_json, read_limited

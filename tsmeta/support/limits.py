@@ -11,6 +11,7 @@ DEFAULTS = {
     "NESTING": 100,
     "DIGITS": 100,
     "COLUMNS": 5_000,
+    "WIDE": 200_000,
     "ROWS": 50_000_000,
     "VALUES": 500_000_000,
     "RUNS": 1_000_000,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tsmeta.data.dates import looks_like_date
-from tsmeta.data.names import fold
+from tsmeta.data.names import LIKELY_TIMES, RUN_NAMES, SURE_TIMES, bare, fold
 from tsmeta.data.numbers import MISSING, is_number
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.text import uninert
@@ -23,15 +23,15 @@ _UNIT = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Line numbers count from 0."""
+class Header:
+    """The names, the `line` that holds them and the `first` of the data, counted from 0."""
 
     separator: str
     names: list[str]
-    header: int
+    line: int
     first: int
     width: int  # the most fields on a line, trailing separators included
-    sample: list[list[str]]
+    sample: Sequence[Sequence[str]]
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -48,6 +48,10 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or cell.lower() in ("true", "false", "inf", "-inf") or looks_like_date(cell)
 
 
+def _is_datum(cell: str) -> bool:
+    return cell in MISSING or is_value(cell)
+
+
 def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((place + 1 for place, cell in enumerate(cells) if cell), default=0)]
 
@@ -57,47 +61,112 @@ def _is_units(cells: list[str]) -> bool:
     return has_words and sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > 0.6 * len(cells)
 
 
-def find_layout(lines: Sequence[str], separator: str | None, wanted: Sequence[str]) -> Layout:
+def find_header(lines: Sequence[str], separator: str | None, wanted: Sequence[str]) -> Header:
     """The reading under which most cells are values and a header covers them."""
-    declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0]) if lines else None
-    options = [separator] if separator else [declared[1]] if declared else SEPARATORS
-    text = "\n".join(lines)
-    options = [each for each in options if len(options) == 1 or each in (SPACES, NONE) or each in text]
+    options = _separators(lines, separator)
     found = [scored for each in options if (scored := _try(lines, each, wanted))]
     if not found:
         if sum(bool(line.strip(' \t,;"')) for line in lines) < 2:
             raise TsmetaError("the table has no rows. Check that the simulation wrote its results.")
+        if width := _bare_width(lines, options):
+            names = ",".join(["NAME"] * min(width, 9))
+            raise TsmetaError(
+                f"no header names the {width} column(s). Name them in their order with columns= (--columns), as in "
+                f"--columns {names}{',...' * (width > 9)}."
+            )
         raise TsmetaError(
-            "no header fits the data: a line with one name per column must stand above the numbers. Add it; or, "
-            "if the lines have more cells than names, quote numbers that hold the separator, or give --separator."
+            "no header fits the data: a line with one name per column must stand above the numbers. Add it, or name "
+            "the columns with --columns. If the lines have more cells than names, quote numbers that hold the "
+            "separator, or give --separator."
         )
     return max(found, key=lambda scored: scored[0])[1]
 
 
-def _try(lines: Sequence[str], separator: str, wanted: Sequence[str]) -> tuple[tuple[float, ...], Layout] | None:
+def given_header(lines: Sequence[str], separator: str | None, names: Sequence[str]) -> Header:
+    """For columns that the user names. The data begin with the first line that holds values, whatever is above it."""
+    widths = [(0.0, 0)]
+    for each in _separators(lines, separator):
+        rows = _rows_of_values(lines, each)
+        width = _usual_width(list(rows.values()))
+        widths += [(sum(map(is_value, rows[max(rows)])) / width, width)] if width else []
+        if width == len(names):
+            last = rows[max(rows)]
+            valued = [place for place, cell in enumerate(last) if is_value(cell)]
+            first = min(
+                n for n, cells in rows.items() if all(map(_is_datum, (cells[p] for p in valued if p < len(cells))))
+            )
+            sample = [cells for number, cells in rows.items() if number >= first]
+            return Header(each, list(names), first, first, max(map(len, sample)), sample)
+    raise TsmetaError(
+        f"columns= (--columns) gives {len(names)} name(s), and the lines have {max(widths)[1]} cell(s). Name every column."
+    )
+
+
+def _separators(lines: Sequence[str], separator: str | None) -> list[str]:
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0]) if lines else None
+    options = [separator] if separator else [declared[1]] if declared else SEPARATORS
+    text = "\n".join(lines)
+    return [each for each in options if len(options) == 1 or each in (SPACES, NONE) or each in text]
+
+
+def _rows_of_values(lines: Sequence[str], separator: str) -> dict[int, list[str]]:
+    rows = {number: split(line, separator) for number, line in enumerate(lines) if not re.fullmatch(COMMENT, line)}
+    return {number: cells for number, cells in rows.items() if any(map(is_value, cells))}
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    """In the later rows, which are data for sure."""
+    tail = rows[len(rows) // 2 :][-40:]
+    return Counter(len(_trimmed(cells)) for cells in reversed(tail)).most_common(1)[0][0] if rows else 0
+
+
+def _bare_width(lines: Sequence[str], separators: Sequence[str]) -> int:
+    """The number of columns, if the text begins with data."""
+    first = next((n for n, line in enumerate(lines) if line.strip(" \t,;") and not re.fullmatch(COMMENT, line)), 0)
+    found = [(0.0, 0)]
+    for separator in separators:
+        rows = _rows_of_values(lines, separator)
+        if first in rows and (width := _usual_width(list(rows.values()))) == len(_trimmed(rows[first])):
+            found.append((sum(map(is_value, rows[first])) / width, width))
+    return max(found)[1]
+
+
+def _has_numbers_as_names(cells: list[str]) -> bool:
+    """As in "run,rate,0,1,2" or "time,1,2,3": the other columns are times or runs."""
+    keys = (*RUN_NAMES, *SURE_TIMES, *LIKELY_TIMES, "variable")
+    numbers = [cell for cell in cells if is_value(cell)]
+    has_key = any(bare(cell) in keys for cell in cells[: cells.index(numbers[0])])
+    return has_key and len(set(numbers)) == len(numbers) > 1
+
+
+def _try(lines: Sequence[str], separator: str, wanted: Sequence[str]) -> tuple[tuple[float, ...], Header] | None:
     split_lines = {number: split(line, separator) for number, line in enumerate(lines)}
     rows = {number: cells for number, cells in split_lines.items() if any(cells)}
     with_values = [cells for cells in rows.values() if any(map(is_value, cells))]
     if not with_values:
         return None
-    tail = with_values[len(with_values) // 2 :][-40:]
-    width = Counter(len(_trimmed(cells)) for cells in reversed(tail)).most_common(1)[0][0]
-    tail = [cells for cells in tail if len(_trimmed(cells)) == width]
+    width = _usual_width(with_values)
+    tail = [cells for cells in with_values[len(with_values) // 2 :][-40:] if len(_trimmed(cells)) == width]
     valued = [place for place in range(width) if sum(is_value(cells[place]) for cells in tail) >= len(tail) / 2]
     if not valued:
         return None
 
+    first_full = next(cells for cells in rows.values() if len(cells) >= width)
+    numbered = first_full if any(map(is_value, first_full)) and _has_numbers_as_names(first_full) else None
+
     def is_data(cells: list[str]) -> bool:
+        if cells is numbered:
+            return False
         present = [cells[place] for place in valued if place < len(cells) and cells[place] not in MISSING]
         values = sum(map(is_value, present))
         return values > len(present) / 2 or (values == len(present) / 2 > 0 and not _is_units(cells))
 
     names = {
-        n: found for n in rows if not is_data(rows[n]) and (found := _names(lines[n], rows[n], separator, tail, valued))
+        n: cells for n in rows if not is_data(rows[n]) and (cells := _names(lines[n], rows[n], separator, tail, valued))
     }
     # A header is the last of a block of names; the block that holds the wanted names comes first.
     asked = {fold(name) for name in wanted} | {"[run number]"}
-    hits = {number: len(asked & set(map(fold, found))) for number, found in names.items()}
+    hits = {number: len(asked & set(map(fold, cells))) for number, cells in names.items()}
     numbers = list(rows)
     header = next((number for number in names if hits[number] == max(hits.values()) > 0), None)
     if header is None:
@@ -125,10 +194,8 @@ def _try(lines: Sequence[str], separator: str, wanted: Sequence[str]) -> tuple[t
     if not sample:
         return None
     fitting = sum(len(_trimmed(cells)) <= len(names[header]) <= len(cells) for cells in sample) / len(sample)
-    layout = Layout(
-        separator, names[header], header, below[skipped], max(len(names[header]), *map(len, sample)), sample
-    )
-    return (hits[header], round(fitting, 1), separator not in (SPACES, NONE), len(valued) / width, len(valued)), layout
+    found = Header(separator, names[header], header, below[skipped], max(len(names[header]), *map(len, sample)), sample)
+    return (hits[header], round(fitting, 1), separator not in (SPACES, NONE), len(valued) / width, len(valued)), found
 
 
 def _is_annotation(cells: list[str], valued: list[int]) -> bool:

@@ -1,0 +1,1 @@
+"""Binary files, one module each. `recognises` goes by the first bytes, and `read` gives a table."""
