@@ -81,7 +81,8 @@ def test_advice_is_never_refused_and_never_mixes_or_invents_rows():
             Runs.from_frame(frame, **roles)
         for option in re.split(", or (?=cut|interpolate|leave)", str(error.value)):
             advice = {"missing": "split"} if "--missing split" in option else {}
-            advice |= {"resample": float(step) for step in re.findall(r"--resample ([^)]+)\)", option)}
+            if step := re.search(r"--resample ([^)]+)\)", option):
+                advice["resample"] = float(step[1])
             if advice:
                 runs, followed = Runs.from_frame(frame, **roles, **advice), followed + 1
                 level = (runs.y - runs.frame["t"].to_numpy()).round(3)

@@ -52,13 +52,13 @@ def shape_of(array: Stored) -> tuple[int, ...]:
 
 
 def load(array: Stored) -> Array:
-    """In the machine's byte order, with text for bytes."""
+    """In the machine's byte order, with doubles for all floats and text for bytes."""
     check_cells(math.prod(array.shape), 1)
     check_size(math.prod(array.shape) * array.dtype.itemsize, "an array has", "Save less")
     values = np.asarray(array).reshape(shape_of(array))
     if values.dtype.kind in "SU":
         return (np.char.decode(values, errors="replace") if values.dtype.kind == "S" else values).astype(object)
-    return values.astype(values.dtype.newbyteorder("="), copy=False)
+    return values.astype(float if values.dtype.kind == "f" else values.dtype.newbyteorder("="), copy=False)
 
 
 def from_named_arrays(

@@ -12,6 +12,7 @@ RUN_NAMES = (
     "simulation", "sim", "simid", "experiment", "episode", "case", "siminputrow", "sampleid", "scenarioid",
     "iteration", "seed", "randomseed", "rng", "id",
 )  # fmt: skip
+AGENT_NAMES = ("agentid", "agent", "objid", "uniqueid", "who")
 SURE_TIMES = (
     "step",
     "timestep",

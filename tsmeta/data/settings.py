@@ -24,7 +24,11 @@ def find_settings(frame: pd.DataFrame, roles: Roles, declared: Sequence[str] | N
     Where the file has `declared` its parameters, those are the candidates, and none is an output.
     """
     free = [name for name in frame.columns.drop_duplicates(keep=False) if name not in (*roles.columns, roles.resumed)]
-    free = [name for name in free if bare(name) not in (*RUN_NAMES, "index") and nested_cell(frame[name]) is None]
+    free = [
+        name
+        for name in free
+        if bare(name) not in (*RUN_NAMES, "agentid", "objid", "index") and nested_cell(frame[name]) is None
+    ]
     free = free if declared is None else [name for name in free if name in declared]
     if roles.points and declared is not None:
         return [name for name in free if frame[name].nunique() > 1 and frame[name].notna().all()]
@@ -46,11 +50,23 @@ def find_settings(frame: pd.DataFrame, roles: Roles, declared: Sequence[str] | N
         per_run = values[first]
         if not (values == per_run[codes]).all() or len(set(per_run)) < 2:
             continue
-        if frame[name].dtype.kind not in "biuf" and len(set(per_run)) == len(per_run):
+        if len(set(per_run)) == len(per_run) and all(isinstance(cell, str) for cell in frame[name].iloc[first]):
             continue  # a label of the run, not a setting
         if declared is not None or not _is_result(name, frame[name].iloc[first].to_numpy(), frame[targets], codes):
             found.append(name)
     return found
+
+
+def broken_settings(frame: pd.DataFrame, roles: Roles) -> list[str]:
+    """A sentence, if columns would be settings but for their empty cells."""
+    if roles.run is None:
+        return []
+    holed = [name for name in frame if name not in roles.columns and frame[name].isna().any()]
+    filled = frame[holed].groupby(frame[roles.run].to_numpy())
+    most, counts = filled.nunique().max(), filled.count().max()
+    names = [name for name in holed if most[name] == 1 < counts[name] and frame[name].nunique() > 1]
+    remedy = "Fill them in, if they are inputs."
+    return [f"Not used, as they have empty cells, though constant within runs: {quoted(names)}. {remedy}"] * bool(names)
 
 
 def _is_label(column: pd.Series) -> bool:

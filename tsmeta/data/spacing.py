@@ -61,7 +61,7 @@ def without_empty_rows(frame: pd.DataFrame, roles: Roles, needed: list[str], spl
         if len(roles.targets) > 1 and name in roles.targets:
             by_hand = f"outputs that are modelled together must have the same rows: leave {name!r} out, or fill it in"
         elif frame[name].isna().all():
-            by_hand = "the whole column is: choose another, or fill it in"
+            by_hand = "so is the whole column: choose another, or fill it in"
         raise Flaw(located(frame, roles, row, f"{name!r} is empty"), by_hand)
     return frame[~empty] if empty.any() else frame, np.append(False, empty[:-1])[~empty]
 

@@ -86,7 +86,8 @@ def read_files(files: list[Path], request: Request) -> Table:
     frame = frame.assign(**{FILE: pd.Categorical.from_codes(codes, labels, ordered=True)})
     shared = {name: values.iloc[0] for name, values in constants.items() if name not in varied}
     layout = "; ".join(dict.fromkeys(filter(None, (table.layout for table in tables))))
-    table = replace(tables[0], frame=frame, layout=layout, constants=shared)
+    run = next((table.run for table in tables if table.run), None)
+    table = replace(tables[0], frame=frame, layout=layout, run=run, constants=shared)
     if (derived := _derived(varied)) and not request.roles.static:
         request.notes.append(f"Not taken as inputs, as they follow linearly from another parameter: {quoted(derived)}.")
     return replace(table, parameters=tuple(varied.columns.drop(derived))) if derived else table

@@ -98,7 +98,7 @@ def given_header(lines: Sequence[str], separator: str | None, names: Sequence[st
             sample = [cells for number, cells in rows.items() if number >= first]
             return Header(each, list(names), first, first, max(map(len, sample)), sample)
     raise TsmetaError(
-        f"columns= (--columns) gives {len(names)} name(s), and the lines have {max(widths)[1]} cell(s). Name every column."
+        f"columns= (--columns) gives {len(names)} name(s), and the lines have {max(widths)[1]} cell(s). Name them all."
     )
 
 

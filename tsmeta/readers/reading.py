@@ -10,7 +10,7 @@ from tsmeta.data.checking import check_table
 from tsmeta.data.names import RUN_NAMES, bare, fold
 from tsmeta.data.roles import Names, Roles
 from tsmeta.data.runs import Runs
-from tsmeta.data.settings import find_settings, unused_settings
+from tsmeta.data.settings import broken_settings, find_settings, unused_settings
 from tsmeta.data.sizes import check_cells
 from tsmeta.readers import folders
 from tsmeta.readers.encodings import GUESS
@@ -144,6 +144,7 @@ def understand(
             why = "being constant within each run" if table.parameters is None else "being the parameters that vary"
             notes.append(f"Assumed static inputs, {why}: {quoted(more)}.")
             found = replace(found, static=(*found.static, *more))
+        notes += broken_settings(frame, found) if find_static else []
         notes += unused_settings(frame, found, table.parameters) if found.target and not find_static else []
         if found.points and found.target and not found.static:
             raise TsmetaError("each row is a run, and inputs cannot be told from outputs. Name them with --static.")

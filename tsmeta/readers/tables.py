@@ -32,7 +32,7 @@ PLAIN_FROM = 1_000_000  # bytes
 # may rearrange the table, in turn.
 CONTAINERS = (parquet, npz, ema, modelica, netcdf, hdf5, matlab)
 TEXTS = (behaviorspace_spreadsheet, ltspice, openfoam, energyplus, vensim_dat, vensim_table, footer)
-SHAPES = (column_per_time, tidy, column_per_run, agents, behaviorspace_table, vensim_table)
+SHAPES = (energyplus, column_per_time, tidy, column_per_run, agents, behaviorspace_table, vensim_table)
 
 
 def read_table(path: PathLike, request: Request | None = None, *, reshape: bool = False) -> Table:
@@ -45,6 +45,8 @@ def read_table(path: PathLike, request: Request | None = None, *, reshape: bool 
                 layouts = dict.fromkeys(filter(None, [table.layout, shaped.layout]))
                 table = replace(shaped, layout="; ".join(layouts))
         check_width(table.frame.shape[1])
+        if table.frame.empty:
+            raise TsmetaError("the table has no rows. Check that the simulation wrote its results.")
     except TsmetaError as error:
         raise TsmetaError(f"{path}: {error}") from error
     return table

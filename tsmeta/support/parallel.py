@@ -112,7 +112,9 @@ def _on_cluster(function: Callable[..., T], tasks: Tasks, address: str, lost: Lo
     try:
         import distributed
     except ImportError as error:
-        raise TsmetaError('a scheduler needs Dask. Install it with: pip install "tsmeta[cluster]"') from error
+        raise TsmetaError(
+            'a scheduler needs the extra "cluster". Install it with: pip install "dask[distributed]"'
+        ) from error
 
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)

@@ -79,3 +79,9 @@ def test_inspect_fit_and_predict_take_the_file(cli, tmp_path):
     cli("fit", "runs.tab", "--target", "stock", "--max-lag", 1, "--out", "model.json")
     cli("predict", "model.json", "runs.tab", "--out", "predicted.csv")
     assert_growth(tsmeta.read_runs("predicted.csv", target="stock", static="rate"))
+
+
+def test_a_parameter_with_a_bad_cell_is_not_dropped_in_silence(tmp_path):
+    text = lines(sensitivity(lambda name, t: f"T{t} {name}"), "\t")
+    refused(tmp_path, text.replace("\t0.25\t", "\t#DIV/0!\t"), "run 2: 'rate' holds '#DIV/0!'")
+    assert any("empty cells" in note for note in read(tmp_path, text.replace("\t0.25\t", "\t\t")).notes)

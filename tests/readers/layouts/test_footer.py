@@ -11,11 +11,12 @@ def test_a_trnsys_printegrator(tmp_path):
         *([f"{t + 1:7}", f" {t:+.6E}", f" {STOCK[0, t]:+.8E}", ""] for t in TIMES),
     ]
     footer = [
-        f"  \n\t{kind} {what} Values\n{labels}{kind} Value\t +0.5E+001\t +0.9E+003\t\nTime of {kind}\t +0.5E+001\t +0.5E+001\t\n"
+        f"  \n\t{kind} {what} Values\n{labels}{kind} Value\t +0.5E+001\t +0.9E+003\t\nTime of {kind}\t +5\t +5\t\n"
         for what in ("Instantaneous", "Integrated")
         for kind in ("Maximum", "Minimum")
     ]
-    text = f" {labels}{lines(rows, chr(9))}{''.join(footer)}  \n\tSum (note: sums are set to zero for inputs that were not integrated.)\n{labels}Total\t +0.0E+000\t +0.1E+004\t\n"
+    footer.append(f"  \n\tSum (note: sums are zero for some inputs.)\n{labels}Total\t +0.0E+000\t +0.1E+004\t\n")
+    text = " " + labels + lines(rows, "\t") + "".join(footer)
     for each in (text, text.replace("      1\t", "January\t").replace("      6\t", "June\t")):
         runs = read(tmp_path, each)
         assert runs.y.tolist() == STOCK[0].tolist() and runs.roles.time == "TIME" and "footer" in runs.notes[0]

@@ -49,3 +49,8 @@ def test_an_input_with_several_rows_a_time_is_refused(tmp_path):
     frame = pd.concat([TIDY, TIDY[TIDY["variable"] == "inflow"].assign(value=-INFLOW.ravel())])
     refused(tmp_path, frame.to_csv(index=False), "'inflow' has several rows", inputs="inflow")
     assert "inflow" not in read(tmp_path, frame.to_csv(index=False)).frame
+
+
+@pytest.mark.parametrize("label", ["stock.", "Stock", "ｓｔｏｃｋ"])
+def test_a_row_with_a_misspelt_label_is_not_lost(label, tmp_path):
+    refused(tmp_path, TIDY.to_csv(index=False).replace("stock", label, 1), f"labelled {label!r}")

@@ -24,9 +24,13 @@ def test_a_folder_and_appended_runs_get_their_constants(export, tmp_path):
     (tmp_path / "runs").mkdir()
     for n in range(4):
         (tmp_path / "runs" / f"run{n}.dat").write_text(export(n))
-    for runs in (read_runs(tmp_path / "runs", target="stock"), read(tmp_path, "".join(map(export, range(4))))):
-        assert_growth(runs, "Vensim")
-        np.testing.assert_array_equal(runs.frame["inflow[a,b]"], INFLOW.ravel())
+    assert_growth(read_runs(tmp_path / "runs", target="stock"), "Vensim")
+    order = np.argsort(RATES)
+    appended = read(tmp_path, "".join(map(export, order)))
+    assert appended.static == ("rate",) and appended.frame["rate"][::6].tolist() == RATES[order].tolist()
+    np.testing.assert_array_equal(
+        appended.frame[["stock", "inflow[a,b]"]].T, [STOCK[order].ravel(), INFLOW[order].ravel()]
+    )
 
 
 def test_data_with_times_of_their_own_do_not_slip(tmp_path):

@@ -1,52 +1,61 @@
 """EnergyPlus's CSV: design days before the run period, several frequencies, and lines that are cut short."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tsmeta.data.dates import month_number
-from tsmeta.readers.delimited import read_rows
-from tsmeta.readers.header import Header, split
+from tsmeta.data.names import RUN_NAMES, bare, fold
+from tsmeta.readers.delimited import parse
+from tsmeta.readers.header import split
 from tsmeta.readers.request import Request, Table
 from tsmeta.readers.text import Text
 from tsmeta.support.arrays import Array
 
-TIME, ENVIRONMENT = "Date/Time", "environment"
+NAME, TIME, ENVIRONMENT = "EnergyPlus", "Date/Time", "environment"
 _STAMP = r"(\d\d?)/(\d\d?)(?:\s+(\d\d?):\d\d(?::\d\d)?)?"
 _FREQUENCIES = ("each call", "timestep", "hourly", "daily", "monthly", "runperiod", "annual")
 _LAST_DAYS = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
 def read(text: Text, request: Request) -> Table | None:
-    found = re.match(rf'"?{TIME}"?\s*([,;\t])', text.top[0])
-    if not found or request.dialect.columns:
+    """A line ends with its last value, and so is short unless a day or a month ends with it."""
+    for line in text.top[:20]:
+        found = re.match(rf'(?i)\s*"?{TIME}"?\s*([,;\t])', line)
+        if found and any(_frequency(name) is not None for name in split(line, found[1])):
+            return Table(parse(replace(text, separator=found[1]), request, spare_cells=len(line)), NAME)
+    return None
+
+
+def reshape(table: Table, request: Request) -> Table | None:
+    frame = table.frame
+    time = next((name for name in frame if fold(name) == fold(TIME)), None)
+    if time is None or frame.columns.has_duplicates or ENVIRONMENT in frame:
         return None
-    names = [" ".join(name.split()) for name in split(text.top[0].rstrip(f" {found[1]}"), found[1])]
-    sample = [split(line, found[1]) for line in text.top[1:] if line.strip(" ,;\t")]
-    if not sample or not (re.fullmatch(_STAMP, sample[0][0]) or _has_frequencies(names, sample[0][0])):
+    if by_months := bool(month_number(str(frame[time].iloc[0]))):
+        frame = frame.assign(**{time: frame[time].map(lambda name: f"{month_number(str(name))}/1")})
+    if not re.fullmatch(_STAMP, str(frame[time].iloc[0])):
+        return replace(table, frame=_at_frequency_of_target(frame, request)) if table.layout == NAME else None
+    labels = [name for name in frame if bare(name) in RUN_NAMES]
+    joined = frame.groupby(labels, dropna=False, sort=False).ngroup().to_numpy() if labels else np.zeros(len(frame))
+    if (np.diff(joined) < 0).any():  # someone has sorted the rows of several runs
         return None
-    header = Header(found[1], names, 0, 1, max(len(names), *map(len, sample)), sample)
-    frame = read_rows(text, header, request, spare_cells=len(names))
-    if by_months := bool(month_number(sample[0][0])):
-        frame[TIME] = frame.iloc[:, 0].map(lambda name: f"{month_number(str(name))}/1")
-    frame = _run_periods(frame, by_months, request)
-    return Table(_at_frequency_of_target(frame, request), "EnergyPlus", ENVIRONMENT, TIME)
+    frame, is_several = _run_periods(frame, frame[time], joined, by_months, request)
+    frame = _at_frequency_of_target(frame, request)
+    return replace(table, frame=frame, layout=NAME, run=ENVIRONMENT if is_several else None, time=time)
 
 
 def _frequency(name: str) -> int | None:
     return next((rank for rank, word in enumerate(_FREQUENCIES) if name.lower().endswith(f"({word})")), None)
 
 
-def _has_frequencies(names: list[str], stamp: str) -> bool:
-    return all(_frequency(name) is not None for name in names[1:]) and bool(stamp[:1].isdigit() or month_number(stamp))
-
-
-def _begins(frame: pd.DataFrame, by_months: bool) -> tuple[Array, Array]:
+def _begins(stamps: pd.Series, by_months: bool) -> tuple[Array, Array]:
     """The rows that follow the end of a day and are not of the next; and the date of each row."""
-    month, day, hour = frame.iloc[:, 0].astype(str).str.extract(f"^{_STAMP}$").to_numpy(float).T
+    month, day, hour = stamps.astype(str).str.extract(f"^{_STAMP}$").to_numpy(float).T
     if np.isnan(month).any() or not ((month >= 1) & (month <= 12)).all():
-        return np.arange(len(frame)) == 0, np.arange(len(frame))
+        return np.arange(len(stamps)) == 0, np.arange(len(stamps))
     is_month_end = by_months | (day >= _LAST_DAYS[month.astype(int)])
     next_month = is_month_end[:-1] & (month[1:] == month[:-1] % 12 + 1) & (day[1:] == 1)
     next_day = (month[1:] == month[:-1]) & (day[1:] == day[:-1] + 1)
@@ -55,21 +64,26 @@ def _begins(frame: pd.DataFrame, by_months: bool) -> tuple[Array, Array]:
     return np.append(True, ends_day[:-1] & ~(next_day | next_month | is_doubled)), 100 * month + day
 
 
-def _run_periods(frame: pd.DataFrame, by_months: bool, request: Request) -> pd.DataFrame:
-    """Design days only size the equipment. Each is simulated by itself, and so is each run period."""
-    begins, dates = _begins(frame, by_months)
-    environment = np.cumsum(begins)
-    is_one_day = (pd.Series(dates).groupby(environment).transform("nunique") == 1).to_numpy()
-    design_days = np.logical_and.accumulate(is_one_day)
-    if design_days.any() and not design_days.all() and not request.wanted_among([ENVIRONMENT]):
+def _run_periods(
+    frame: pd.DataFrame, stamps: pd.Series, joined: Array, by_months: bool, request: Request
+) -> tuple[pd.DataFrame, bool]:
+    """Design days only size the equipment. Each is simulated by itself, and so is each run period.
+
+    `joined` numbers the files that the rows came from. The second result is whether any has several periods left.
+    """
+    begins, dates = _begins(stamps, by_months)
+    begins[1:] |= np.diff(joined) != 0
+    is_one_day = pd.Series(dates).groupby(np.cumsum(begins)).transform("nunique") == 1
+    design_days = (is_one_day.groupby(joined).cummin() & ~is_one_day.groupby(joined).transform("all")).to_numpy()
+    if design_days.any() and not request.wanted_among([ENVIRONMENT]):
         request.notes.append(
-            f"Left out: {environment[design_days].max()} design day(s) before the run period, {design_days.sum():,} "
+            f"Left out: {begins[design_days].sum()} design day(s) before the run period, {design_days.sum():,} "
             f"rows. To keep them as runs of their own, give --run {ENVIRONMENT}."
         )
-        frame, environment = frame[~design_days], np.cumsum(begins[~design_days])
-    if environment[-1] > 1:
-        request.notes.append(f"The dates jump {environment[-1] - 1} time(s); each stretch is taken as a run.")
-    return frame.assign(**{ENVIRONMENT: environment})
+        frame, begins, joined = frame[~design_days], begins[~design_days], joined[~design_days]
+    if jumps := begins.sum() - len(np.unique(joined)):
+        request.notes.append(f"The dates jump {jumps} time(s); each stretch is taken as a run.")
+    return frame.assign(**{ENVIRONMENT: np.cumsum(begins)}), bool(jumps)
 
 
 def _at_frequency_of_target(frame: pd.DataFrame, request: Request) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Long tables with a row for each variable and time, as Repast, R and the IAMC write them."""
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -61,7 +62,7 @@ def spread(frame: pd.DataFrame, variable: str, value: str, request: Request) -> 
     names = [" ".join(str(label).split()) for label in labels]
     if (codes < 0).any():
         raise TsmetaError(f"{variable!r} is empty in row {int(codes.argmin()) + 1:,} of the data. Fill it in.")
-    asked = request.targets_among(names)
+    asked = [name for name in request.targets if name in names] or request.targets_among(names)
     lead = np.flatnonzero(codes == (names.index(asked[0]) if asked else np.bincount(codes).argmax()))
     others = [name for name in frame if name not in (variable, value, "index")]
     run, time = _keys(frame, lead, others, codes, request)
@@ -72,6 +73,15 @@ def spread(frame: pd.DataFrame, variable: str, value: str, request: Request) -> 
     slot = pd.factorize(stretch * (time.max() + 2) + time + 1)[0]
     start = pd.Series(time[lead]).groupby(stretch[lead]).min().reindex(range(stretch.max() + 1)).to_numpy()
     by_name = pd.Series(codes).groupby(np.array(names, dtype=object)[codes], sort=False).indices
+    for name, rows in by_name.items() if asked else ():
+        is_alike = name != asked[0] and bare(asked[0]) in bare(unicodedata.normalize("NFKC", name))
+        if (
+            is_alike
+            and len(rows) < len(lead) / 4
+            and (time[rows] >= 0).all()
+            and not np.isin(slot[rows], slot[lead]).any()
+        ):
+            raise TsmetaError(f"{len(rows):,} row(s) that {asked[0]!r} lacks are labelled {name!r}. Spell it one way.")
     chosen = affordable(list(by_name), request.wanted_among(names), len(lead), request.room, request.notes)
     check_cells(len(lead), len(others) + len(chosen))
     columns, values = {}, frame[value].to_numpy()

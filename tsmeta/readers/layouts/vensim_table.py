@@ -22,7 +22,7 @@ _AXIS = r"(?i:Time(?: \([^)]*\))?|Simulation)"
 def read(text: Text, request: Request) -> Table | None:
     """With time across; or, in sensitivity results, the simulations."""
     top = [line for line in text.top if line.strip(" ,;\t")][:3]
-    found = re.match(rf'"?{_AXIS}"?\s*([\t,;])', top[0]) if len(top) > 1 and not request.dialect.columns else None
+    found = re.match(rf' *"? *{_AXIS} *"?\s*([\t,;])', top[0]) if len(top) > 1 and not request.dialect.columns else None
     if not found:
         return None
     across = [cell for cell in split(top[0], found[1])[1:] if cell]
