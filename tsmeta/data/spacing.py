@@ -18,9 +18,9 @@ Checked = tuple[pd.DataFrame, Roles, float | None]
 class Flaw(TsmetaError):
     """An empty cell or an odd step, before it is known which options would mend it."""
 
-    def __init__(self, cause: str, by_hand: str, condition: str = "") -> None:
+    def __init__(self, cause: str, by_hand: str, condition: str = "", further: str = "") -> None:
         super().__init__(cause)
-        self.by_hand, self.condition = by_hand, condition
+        self.by_hand, self.condition, self.further = by_hand, condition, further
 
 
 class OddStep(Flaw):
@@ -48,7 +48,7 @@ def remedy(flaw: Flaw, roles: Roles, attempt: Callable[[str, str | None], Checke
         options.append(f"{also}interpolate to an even grid with resample={found[2]:.6g} (--resample {found[2]:.6g})")
     if flaw.condition and options:
         return f"{flaw.condition}, {options[-1]}; else {flaw.by_hand}."
-    return ", or ".join([flaw.by_hand[0].upper() + flaw.by_hand[1:], *options]) + "."
+    return ", or ".join([flaw.by_hand[0].upper() + flaw.by_hand[1:], *options]) + f".{flaw.further}"
 
 
 def without_empty_rows(frame: pd.DataFrame, roles: Roles, needed: list[str], split: bool) -> tuple[pd.DataFrame, Array]:
@@ -58,11 +58,10 @@ def without_empty_rows(frame: pd.DataFrame, roles: Roles, needed: list[str], spl
         row = int(empty.argmax())
         name = next(name for name in needed if pd.isna(frame[name].iloc[row]))
         by_hand = "a scenario needs every input in every row: fill it in" if roles.is_scenario else "fill it in"
-        if len(roles.targets) > 1 and name in roles.targets:
-            by_hand = f"outputs that are modelled together must have the same rows: leave {name!r} out, or fill it in"
-        elif frame[name].isna().all():
-            by_hand = "so is the whole column: choose another, or fill it in"
-        raise Flaw(located(frame, roles, row, f"{name!r} is empty"), by_hand)
+        by_hand = "so is the whole column: choose another, or fill it in" if frame[name].isna().all() else by_hand
+        joint = f" Outputs that are modelled together must have the same rows; else leave {name!r} out."
+        further = joint if len(roles.targets) > 1 and name in roles.targets else ""
+        raise Flaw(located(frame, roles, row, f"{name!r} is empty"), by_hand, further=further)
     return frame[~empty] if empty.any() else frame, np.append(False, empty[:-1])[~empty]
 
 
