@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import tsmeta
-from tsmeta.cli import analysis, comparison, data, experiments, models, preferences
+from tsmeta.cli import analysis, comparison, data, experiments, export, models, preferences
 from tsmeta.cli.surroundings import set_encodings, unwinding_on_signals
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import NO_ROOM
@@ -16,7 +16,7 @@ from tsmeta.support.files import NO_ROOM
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _command in (
     comparison.compare, comparison.init, comparison.report, data.inspect, data.identify, data.simulate,
-    models.fit, models.predict, models.sample, models.show, experiments.design, experiments.run,
+    models.fit, models.predict, models.sample, models.show, export.export, experiments.design, experiments.run,
     preferences.assess, preferences.merit, analysis.sensitivity, analysis.response, analysis.surface, analysis.optimise,
 ):  # fmt: skip
     app.command()(_command)

@@ -11,6 +11,7 @@ import numpy as np
 from numba import types
 
 from tsmeta.support.arrays import Array
+from tsmeta.support.expressions import Expression
 from tsmeta.support.jit import Pointer, typed
 
 FLOATS, INTS, MATRIX = types.float64[::1], types.int64[::1], types.float64[:, ::1]
@@ -58,6 +59,10 @@ class Kernel:
 
     def is_consistent(self) -> bool:
         """Whether `meta` fits `theta`. Compiled code checks no index, so files are checked first."""
+        raise NotImplementedError
+
+    def express(self, x: Expression) -> Expression:
+        """What `row` computes, written down for export."""
         raise NotImplementedError
 
     def predict(self, X: Array) -> Array:

@@ -59,6 +59,7 @@ class ADL(Metamodel):
 
     family = "adl"
     _objectives = ("one_step", "free_run", "scenario")
+    _is_quick = True
     _stored = {"inference_": Inference | None, "identification_": Identification | None, "dropped_": tuple[str, ...]}
 
     def __init__(

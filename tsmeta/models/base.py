@@ -19,7 +19,7 @@ from tsmeta.dynamics.member import Member, combined_path, measured_in
 from tsmeta.dynamics.sampling import random_paths
 from tsmeta.dynamics.system import Equation
 from tsmeta.experiments.design import Design
-from tsmeta.models import pools, storage
+from tsmeta.models import held_out, pools, storage
 from tsmeta.models.domain import Domain
 from tsmeta.models.equations import describe_start, outline
 from tsmeta.models.free_runs import FreeRun, columns_used, spans_after
@@ -41,6 +41,7 @@ from tsmeta.support.limits import check_bounded, check_limit
 from tsmeta.support.text import wrap
 from tsmeta.training.data import FEWEST_SCENARIOS, TrainingData
 from tsmeta.training.start import with_start
+from tsmeta.value.function import ValueFunction
 
 RunsOrScenario: TypeAlias = Runs | pd.DataFrame | Mapping[str, Any] | Design
 AT_ONCE = 8_000_000  # values of recursive predictions
@@ -95,6 +96,7 @@ class Metamodel(BaseEstimator):
     _objectives: ClassVar[tuple[str, ...]] = ("one_step",)
     _structure_words: ClassVar[tuple[str, ...]] = ()
     _has_step: ClassVar[bool] = True
+    _is_quick: ClassVar[bool] = False  # to fit: saving then fits a twin, if it takes that to know the held-out error
     _has_lags: ClassVar[bool] = True  # an equation of lags for each output
 
     # A subclass's constructor need only take the settings that it wants to offer.
@@ -151,7 +153,7 @@ class Metamodel(BaseEstimator):
         for request in requests:
             require_rows(runs, request.warmup_bound(), 5 if request.is_open else 3)
         data = TrainingData(runs, validation, self.random_state or 0)
-        for name in [name for name in vars(self) if name.endswith("_") or name == "_pools"]:
+        for name in [name for name in vars(self) if name.endswith("_") or name in ("_pools", "_held_out")]:
             delattr(self, name)
         self.domain_ = domain
         with one_thread():
@@ -163,6 +165,10 @@ class Metamodel(BaseEstimator):
                 self._pools = collected
             else:
                 self.training_runs_ = runs
+        if (error := held_out.of_fit(self, data, fitted.held_out)) is not None:
+            self._held_out = error
+        else:
+            self.training_runs_ = runs
         notes = fit_notes(self.members_, runs, requests, is_from_scenario=self._trained_on == "scenario")
         self.notes_ = tuple(note.text for note in notes)
         self._cautions = tuple(note.text for note in notes if note.is_grave)
@@ -219,7 +225,7 @@ class Metamodel(BaseEstimator):
         """
         self._require_fitted()
         plan = FreeRun.plan(self.members_, self.domain_, runs, warmup, steps)
-        self._warn_without_start(plan)
+        self._warn_without_start(plan.measured is None)
         path = combined_path(self.members_, plan.runs, plan.spans, plan.measured)
         self._warn_after(plan, path[None])
         return self._curves(plan, path)
@@ -243,7 +249,7 @@ class Metamodel(BaseEstimator):
         check_count("random_state", random_state, 0, optional=True)
         self._require_fitted()
         plan = FreeRun.plan(self.members_, self.domain_, runs, warmup, steps)
-        self._warn_without_start(plan)
+        self._warn_without_start(plan.measured is None)
         size = n * len(plan.runs.frame) * len(self.domain_.roles.targets)
         check_limit("VALUES", size, f"{n:,} paths would hold {size:,} values", "Draw fewer, or for fewer runs at once")
         pool = self._pools.pick(from_scenario=plan.measured is None)
@@ -294,6 +300,30 @@ class Metamodel(BaseEstimator):
         """Write the model as one JSON file, which `tsmeta.load` reads."""
         self._require_fitted()
         storage.save(self, path)
+
+    def export(
+        self, path: PathLike, *, title: str | None = None, value: ValueFunction | None = None, test: Runs | None = None
+    ) -> None:
+        """Write the model for people without Python. All but .fis give the curves of `simulate` from a scenario.
+
+        Parameters
+        ----------
+        path : path
+            Its ending chooses the format: .html, an offline what-if page; .fmu, FMI 2.0 for co-simulation; .onnx (with
+            the extra ``onnx``); or .fis, the rule base of an ANFIS for MATLAB.
+        title : str, optional
+            The heading of the page, or the description in the file.
+        value : ValueFunction, optional
+            For a page: it then shows the figure of merit.
+        test : Runs, optional
+            For a page: runs that the model was not fitted on. The page states the error on them, and holds the input
+            series of a few as presets. Without them it states the error on held-out training runs, for which a model
+            that was trained one step ahead is fitted once more.
+        """
+        from tsmeta.export.formats import export  # the one import against the order of the packages
+
+        self._require_fitted()
+        export(self, path, title, value, test)
 
     @property
     def structure_(self) -> Any:
@@ -391,6 +421,10 @@ class Metamodel(BaseEstimator):
     def _pools(self) -> pools.Pools:
         return pools.refit(self, self.training_runs_)
 
+    @cached_property
+    def _held_out(self) -> held_out.HeldOutError | None:
+        return held_out.by_refit(self, self.training_runs_)
+
     def _equation(self, output: int) -> Equation:
         return self.members_[0].system.equations[output]
 
@@ -412,13 +446,13 @@ class Metamodel(BaseEstimator):
         roles = self.domain_.roles
         return plan.table(path, list(roles.joint)) if roles.joint else plan.series(path, roles.target)
 
-    def _warn_without_start(self, plan: FreeRun) -> None:
-        if plan.measured is None and self.warmup_ and not self._has_start:
+    def _warn_without_start(self, is_from_scenario: bool, stacklevel: int = 3) -> None:
+        if is_from_scenario and self.warmup_ and not self._has_start:
             message = (
                 f"this model was saved without a start, so its first {self.warmup_} row(s) are the mean first value of "
                 "its training runs, whatever the scenario. Fit it again to learn the start."
             )
-            warnings.warn(message, ExtrapolationWarning, stacklevel=3)
+            warnings.warn(message, ExtrapolationWarning, stacklevel=stacklevel)
 
     def _warn_after(self, plan: FreeRun, paths: Array) -> None:
         if self._feeds_back and (warning := plan.divergence(self.members_, self.domain_, paths)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from tsmeta.dynamics.kernel import Kernel, with_ones
 from tsmeta.support.arrays import Array
+from tsmeta.support.expressions import Expression
 
 
 def _linear_row(theta: Array, meta: Array, x: Array, work: Array, differentiate: bool) -> float:
@@ -32,6 +33,9 @@ class Linear(Kernel):
         """Least squares; of equally good solutions, the smallest."""
         theta = np.linalg.lstsq(with_ones(X), y, rcond=1e-11)[0]
         return cls(np.ascontiguousarray(theta), np.array([X.shape[1]], dtype=np.int64))
+
+    def express(self, x: Expression) -> Expression:
+        return x @ self.theta[:-1] + self.theta[-1]
 
     def is_consistent(self) -> bool:
         return len(self.meta) == 1 and len(self.theta) == self.meta[0] + 1

@@ -12,6 +12,7 @@ import tsmeta
 from tsmeta.dynamics.kernel import Kernel
 from tsmeta.dynamics.noise import Noise
 from tsmeta.models.domain import Domain
+from tsmeta.models.held_out import HeldOutError
 from tsmeta.models.pools import Pools
 from tsmeta.models.stored_systems import CONFIG, TopMember
 from tsmeta.structure.terms import Structure
@@ -19,9 +20,9 @@ from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import PathLike, read_json, write_atomic
 from tsmeta.support.limits import limit
 
-# Format 3 lacks hidden states and mixtures, and format 2 also fields that have defaults: bounds, notes, and the levels
-# of series.
-FORMAT = 4
+# Format 4 lacks the held-out error, format 3 also hidden states and mixtures, and format 2 also fields that have
+# defaults: bounds, notes, and the levels of series.
+FORMAT = 5
 _SIZED = {"domain", "members", "noise"}  # where every whole number is a size, a lag or an index
 
 
@@ -37,6 +38,7 @@ class _ModelFile(BaseModel):
     details: list[dict[str, Any]]  # for each output
     noise: Pools
     notes: tuple[str, ...] = ()
+    held_out: HeldOutError | None = None
 
 
 def _adapter(kind: Any) -> TypeAdapter[Any]:
@@ -97,6 +99,7 @@ def save(model: Any, path: PathLike) -> None:
         ],
         noise=noise,
         notes=model.notes_,
+        held_out=model._held_out if model._is_quick else vars(model).get("_held_out"),
     )
     content = json.loads(stored.model_dump_json())
     content["sha256"] = _checksum(content)
@@ -148,10 +151,11 @@ def restore(path: PathLike, families: Mapping[str, type], kernels: Mapping[str, 
         members = tuple(member.restored(targets, kernels) for member in stored.members)
         pools = [pool for pool in (stored.noise.warm_up, stored.noise.scenario) if pool is not None]
         is_sound = all(pool.is_consistent(targets) for pool in pools) and len(stored.details) == len(targets)
+        is_sound = is_sound and (stored.held_out is None or stored.held_out.is_consistent(len(targets)))
         if not (members and pools and is_sound and stored.domain.is_consistent()):
             raise ValueError("its parts do not fit together")
         model.members_, model.domain_, model._pools = members, stored.domain, stored.noise
-        model.notes_ = stored.notes
+        model.notes_, model._held_out = stored.notes, stored.held_out
         for name, kind in model._stored.items():
             values = [_adapter(kind).validate_python((details[name],))[0] for details in stored.details]
             setattr(model, name, model._each(values.__getitem__))

@@ -10,6 +10,8 @@ from scipy import optimize
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_choice
 
+STRAIGHT = 1e-9  # a smaller bend is none
+
 
 @dataclass(frozen=True)
 class Attribute:
@@ -66,14 +68,19 @@ class Attribute:
         shares, values = np.array([(0, 0), *inner, (1, 1)], dtype=float).T
         return shares, values
 
+    @property
+    def _bend(self) -> float:
+        """Of the exponential through the midpoint; 0 if there is none."""
+        if self.midpoint is None:
+            return 0.0
+        half = self._share(self.midpoint)
+        return optimize.brentq(lambda bend: _exponential(half, bend) - 0.5, -500, 501, xtol=1e-14)
+
     def value(self, level: ArrayLike) -> Array:
         """The value of each level."""
         share = np.clip(self._share(level), 0, 1)
-        if self.midpoint is None:
-            return np.interp(share, *self._corners())
-        half = self._share(self.midpoint)
-        return _exponential(share, optimize.brentq(lambda bend: _exponential(half, bend) - 0.5, -500, 501, xtol=1e-14))
+        return np.interp(share, *self._corners()) if self.midpoint is None else _exponential(share, self._bend)
 
 
 def _exponential(share: Array, bend: float) -> Array:
-    return share if abs(bend) < 1e-9 else np.expm1(-bend * share) / np.expm1(-bend)
+    return share if abs(bend) < STRAIGHT else np.expm1(-bend * share) / np.expm1(-bend)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from tsmeta.dynamics.kernel import Kernel
+from tsmeta.support import expressions as ex
 from tsmeta.support.arrays import Array
 from tsmeta.support.jit import inline, jit
 
@@ -213,6 +215,21 @@ class Sugeno(Kernel):
             terms[:, 0] = np.minimum(terms[:, 0], terms[:, 1] - NARROWEST)
             terms[:, -1] = np.maximum(terms[:, -1], terms[:, -2] + NARROWEST)
         return system
+
+    def express(self, x: ex.Expression) -> ex.Expression:
+        at, p = x[self.term_columns], self.terms.T
+        if self.meta[4] == GAUSSIAN:
+            z = (at - p[0]) / p[1]
+            grades = ex.exp(-0.5 * (z * z))
+        elif self.meta[4] == BELL:
+            z = (at - p[2]) / p[0]
+            grades = 1 / (1 + ex.exp(p[1] * ex.log(z * z)))
+        else:
+            rising, falling = (at - p[0]) / (p[1] - p[0]), (p[-1] - at) / (p[-1] - p[-2])
+            grades = ex.clip(ex.if_less(rising, falling, rising, falling), 0.0, 1.0)
+        strengths = math.prod((grades[terms] for terms in self.table.T), start=ex.of(np.ones(len(self.table))))
+        total, outputs = ex.total(strengths), self.consequents @ ex.join([x, 1])
+        return ex.if_less(SILENT, total, (strengths / total) @ outputs[:-1], outputs[-1])
 
     def is_consistent(self) -> bool:
         if len(self.meta) < HEAD or self.meta.min() < 0 or self.meta[4] >= len(SHAPES):

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tsmeta.dynamics.kernel import Kernel, with_ones
+from tsmeta.support import expressions as ex
 from tsmeta.support.arithmetic import multiply_add, tanh
 from tsmeta.support.arrays import Array
 
@@ -108,6 +109,12 @@ class Network(Kernel):
         """Which parameters lead from the marked columns into the hidden units."""
         marked = np.repeat(columns[: self.meta[3]], self.hidden)
         return np.append(marked, np.zeros(len(self.theta) - len(marked), dtype=bool))
+
+    def express(self, x: ex.Expression) -> ex.Expression:
+        seen, hidden = int(self.meta[3]), self.hidden
+        weights, biases, onward, bypass = np.split(self.theta[:-1], hidden * np.arange(seen, seen + 3))
+        units = ex.tanh(weights.reshape(seen, hidden).T @ x[:seen] + biases)
+        return x[: len(bypass)] @ bypass + units @ onward + self.theta[-1]
 
     def is_consistent(self) -> bool:
         if len(self.meta) != 4 or self.meta.min() < 0 or self.meta[2] > 1:

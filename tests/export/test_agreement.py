@@ -1,0 +1,158 @@
+"""onnxruntime, FMPy and Chromium give the numbers of `simulate`, for every family and every part of a model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from planted import FIXTURES, as_runs, bent, coupled, coupled_frame, curves, points, system, system_frame
+from runtimes import Fmu, Page, by_onnx
+
+import tsmeta
+from tsmeta import ADL, ANFIS, LaggedMLP, StateSpace
+from tsmeta.dynamics.member import Member, as_voters
+from tsmeta.dynamics.mixture import Mixture, Share
+
+pytestmark = pytest.mark.filterwarnings("ignore::tsmeta.AssumptionWarning", "ignore::tsmeta.DivergenceWarning")
+SHORT = {"lengths": [40] * 8}
+
+
+def growing(**roles):
+    """Two positive outputs that grow, on a clock of quarters from 2020."""
+    frame = coupled_frame(runs=8, noise=0.05)
+    sums = frame.groupby("run")[["a", "b"]].cumsum()
+    return as_runs(frame.assign(**np.exp(0.02 * sums), t=2020 + frame["t"] / 4), **{"target": ["a", "b"], **roles})
+
+
+def with_factors():
+    frame, rng = system_frame(bent, **SHORT), np.random.default_rng(0)
+    frame = frame.assign(
+        shift=rng.choice(["day", "night", "late"], len(frame)), rule=np.array(["a", "b"])[frame["run"] % 2]
+    )
+    frame = frame.assign(size=pd.Categorical(np.array([2, 2, 10, 10])[frame["run"] % 4]), on=frame["run"] < 3)
+    effect = (
+        frame["shift"].shift(2).eq("night")
+        + frame["rule"].eq("b") * frame["u"]
+        + frame["size"].astype(int)
+        + frame["on"]
+    )
+    return as_runs(frame.assign(y=frame["y"] + effect), inputs=["u", "shift"], static=["s", "rule", "size", "on"])
+
+
+def queue():
+    return system(lambda y, u, t, s: max(0.0, 0.8 * y[t - 1] + u[t] - 0.3 * s), noise=0, **SHORT)
+
+
+def decays():
+    return curves(lambda t, a, k: a * np.exp(-k * t), 12, {"a": (1, 2), "k": (0.05, 0.3)})
+
+
+def surface():
+    return points(lambda a, b: np.sin(2 * a) + a * b, 60, {"a": (0, 2), "b": (1, 3)}, 0.05)
+
+
+def small(**settings):
+    return StateSpace(**{"states": 2, "hidden": 3, "decay": 1.0, "budget": 0.3, "restarts": 1} | settings)
+
+
+def blended(runs):
+    """With the emulator in it for sure, which a race would not guarantee."""
+    stepping, emulator = ADL(max_lag=1).fit(runs), tsmeta.baseline("curve_kriging").fit(runs)
+    shares = Share(stepping.members_, (0.3,), (1.0,)), Share(emulator.members_, (0.7,), (0.0,))
+    stepping.members_ = (Member(Mixture(shares)),)
+    return stepping
+
+
+def voting(runs):
+    """Seven that differ, of which one diverges, and one more that is added."""
+    model = ADL(output_lags=1, input_lags=1).fit(runs)
+    own, rng = model.members_[0].system, np.random.default_rng(0)
+    systems = [own.moved(own.theta * rng.uniform(0.7, 1.1, len(own.theta))) for _ in range(6)]
+    voters = as_voters([own.moved(own.theta * -1e150), *systems])
+    model.members_ = (Member(own, 0.25), *(replace(each, weight=0.75 / 7) for each in voters))
+    return model
+
+
+MODELS = {
+    "adl, dead time": (
+        lambda: system(lambda y, u, t, s: 0.5 * y[t - 1] + u[t - 9], **SHORT),
+        ADL(output_lags=2, input_lags=[0, 9]).fit,
+    ),
+    "adl, products and time": (system, ADL(structure=["y[t-1]", "u[t-2]", "s^2", "s*u[t]", "u[t]*y[t-2]", "t"]).fit),
+    "adl, no feedback": (system, ADL(output_lags=0, input_lags=0).fit),
+    "adl, direct": (system, ADL(max_lag=4, horizon=3, transform="difference").fit),
+    "adl, logs": (growing, ADL(max_lag=2, transform="log_difference").fit),
+    "adl, levels beside changes": (
+        coupled,
+        ADL(structure=["d(a)[t-1]", "b[t-1]", "u[t]", "s*d(b)[t-2]"], transform="difference").fit,
+    ),
+    "adl, factors": (with_factors, ADL(output_lags=1, input_lags=2).fit),
+    "adl, bounds": (queue, ADL(max_lag=2, objective="free_run").fit),
+    "adl, no series": (decays, ADL(objective="scenario", budget=0.3).fit),
+    "adl, points": (surface, ADL().fit),
+    **{
+        f"anfis, {shape}": (
+            lambda: system(bent, **SHORT),
+            ANFIS(structure=["y[t-1]", "u[t]", "s"], n_terms=2, membership=shape, epochs=2).fit,
+        )
+        for shape in ("triangular", "trapezoidal", "gaussian", "bell")
+    },
+    "anfis, joint": (growing, ANFIS(max_lag=1, n_rules=3, partition="cluster", epochs=2).fit),
+    "mlp, joint": (coupled, LaggedMLP(max_lag=1, hidden=3, objective="scenario", budget=0.3).fit),
+    "mlp, no bypass": (with_factors, LaggedMLP(output_lags=1, input_lags=1, hidden=3, bypass=False, epochs=5).fit),
+    "mlp, points": (surface, LaggedMLP(hidden=3, epochs=10).fit),
+    "state space, factors": (with_factors, small().fit),
+    "state space, bounds": (queue, small().fit),
+    "state space, linear": (system, small(hidden=0).fit),
+    "state space, points": (surface, small().fit),
+    **{f"state space, {scale}": (growing, small(scale=scale).fit) for scale in ("log", "difference", "log_difference")},
+    "votes": (system, voting),
+    "emulator": (decays, tsmeta.baseline("curve_kriging").fit),
+    "blend with an emulator": (decays, blended),
+    "blend with an emulator of series": (lambda: system(**SHORT), blended),
+}
+
+
+def scenarios_for(model, frame):
+    """Inputs of one run with those of another, beyond their ranges too; and at other lengths."""
+    roles = model.domain_.roles
+    if roles.points:
+        return [frame.iloc[[row]] * 1.1 for row in (0, 7)]
+    first = frame[frame[roles.run] == frame[roles.run].iloc[0]].head(model.domain_.length)
+    first = first[[*roles.inputs, *roles.static]].reset_index(drop=True)
+    other = first.assign(**{name: frame[name].iloc[-1] for name in roles.static})
+    other = other.assign(**{name: 2.5 * other[name] for name in roles.inputs if name in model.domain_.ranges})
+    if model.family == "curve_kriging":
+        return [first, other]
+    return [first, other, other[:3], pd.concat([first, first], ignore_index=True)]
+
+
+def assert_agreement(model, frame, folder, browser):
+    is_causal = not (model.domain_.roles.inputs and "Emulator" in repr(model.members_))
+    for ending in ("onnx", "html", "fmu")[: 2 + is_causal]:
+        model.export(folder / f"model.{ending}")
+    runtimes = [lambda scenario: by_onnx(folder / "model.onnx", scenario), Page(browser, folder / "model.html").run]
+    runtimes += [Fmu(folder / "model.fmu").run] if is_causal else []
+    for scenario in scenarios_for(model, frame):
+        ours = pd.DataFrame(model.simulate(scenario))
+        assert np.isfinite(ours).all(axis=None)
+        for run in runtimes:
+            np.testing.assert_allclose(run(scenario)[ours.columns], ours, rtol=1e-9, atol=1e-9)
+    if not is_causal:
+        with pytest.raises(tsmeta.TsmetaError, match=r"step by step.*\.html or \.onnx.*families="):
+            model.export(folder / "model.fmu")
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_fitted_models(name, tmp_path, browser):
+    runs = MODELS[name][0]()
+    model = MODELS[name][1](runs)
+    model._held_out = None  # which would take a second fit
+    assert_agreement(model, runs.frame, tmp_path, browser)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("model_format_*/*.json")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
+def test_stored_models_of_every_format(path, tmp_path, browser):
+    assert_agreement(tsmeta.load(path), pd.read_csv(path.with_name("expected.csv")), tmp_path, browser)

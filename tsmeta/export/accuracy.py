@@ -1,0 +1,65 @@
+"""What a page says of its model, for a reader who has never heard of an RMSE."""
+
+from tsmeta.export.bands import LEVEL
+from tsmeta.models.base import Metamodel
+from tsmeta.models.domain import Domain
+from tsmeta.models.held_out import HeldOutError
+from tsmeta.support.arrays import Array
+from tsmeta.support.text import counted
+
+FEW = 5  # runs
+
+
+def in_words(error: HeldOutError | None, domain: Domain, drawn: Array | None) -> list[str]:
+    """Paragraphs. `drawn` is the size of the errors that the bands come from, which stands in if none was measured."""
+    names = domain.roles.targets
+    if error is None:
+        lines = ["Its error on new runs was not measured."]
+        for name, size in zip(names, drawn, strict=True) if drawn is not None else ():
+            lines.append(f"By the runs that it learnt from, it is off by about {_rounded(size)} for {name}.")
+        return [*lines, "On a new scenario it may be further off."]
+    lines = [_how_measured(error, domain)]
+    for name, rmse, deviation in zip(names, error.rmse, error.deviation, strict=True):
+        if rmse is None:
+            lines.append(f"For {name}, its curves ran away to no finite value. Do not rely on them.")
+            continue
+        line = f"For {name}, it was typically off by {_rounded(rmse)} (root mean square)"
+        if rmse >= deviation:
+            lines.append(f"{line}. That is no better than one constant value would have done there.")
+        else:
+            share = f"{100 * rmse / deviation:.0f}%" if rmse > 0.01 * deviation else "under 1%"
+            lines.append(f"{line}: {share} of how much {name} itself varied there ({_rounded(deviation)}).")
+    cautions = ["Those also helped to choose its settings, so new scenarios may fare somewhat worse."] * (
+        error.source == "validation"
+    )
+    cautions += ["Here it gets no measured start, and may be further off."] * (not error.is_from_scenario)
+    cautions += ["So few runs give only a rough figure."] * (error.runs < FEW)
+    return [*lines, *filter(None, [" ".join(cautions)])]
+
+
+def _how_measured(error: HeldOutError, domain: Domain) -> str:
+    runs = counted(error.runs, "run") if error.is_from_scenario else f"{counted(error.rows, 'step')}"
+    how = "from their inputs alone" if error.is_from_scenario else "going on from measured values"
+    if error.source == "test":
+        return f"The model was tried on {runs} of the simulation that were given as a test, {how}."
+    return f"A model made in the same way was tried on {runs} of the simulation that it had not learnt from, {how}."
+
+
+def _rounded(value: float) -> str:
+    """To two digits, and without an exponent where that is short."""
+    short = float(f"{value:.2g}")
+    return f"{short:,.0f}" if 100 <= short < 1e12 else f"{short:.2g}"
+
+
+def about(model: Metamodel, *, has_bands: bool) -> list[str]:
+    domain = model.domain_
+    source = f", learnt from {counted(domain.runs, 'run')} of it" if domain.runs else ""
+    lines = [
+        f"This is a fast stand-in for a simulation{source} (method: {type(model).__name__}). It knows only the ranges "
+        "of those runs, and a new combination of inputs can mislead it even within them."
+    ]
+    if has_bands:
+        lines.append(f"The shaded band is meant to hold {LEVEL:.0%} of what the simulation would give.")
+    if not model._has_start:
+        lines.append("The model was saved without a start, so its first steps are the same for every scenario.")
+    return lines
