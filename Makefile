@@ -21,7 +21,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-reports: .venv/installed
+reports: .venv/installed-dev
 	$(BIN)/tsmeta compare studies/full_comparison.toml --out reports/comparison
 	$(BIN)/python studies/neurofuzzy_paper.py
 	$(BIN)/python studies/trading_paper.py
@@ -29,15 +29,17 @@ reports: .venv/installed
 	$(BIN)/python studies/design_criteria.py
 	$(BIN)/python studies/planning_optimum.py
 	$(BIN)/python studies/calibration.py
+	$(BIN)/python studies/benchmark_reading.py
 	$(BIN)/python studies/readme_picture.py
 
 # Needs TSMETA_DATA: see docs/benchmarks.md.
 benchmarks: export JAX_PYTHON := $(CURDIR)/.venv/jax/bin/python
-benchmarks: .venv/installed-peers .venv/jax/installed
+benchmarks: .venv/installed-dev .venv/installed-peers .venv/jax/installed
 	$(BIN)/python studies/benchmark_scenarios.py
 	$(BIN)/python studies/benchmark_learning.py
 	$(BIN)/python studies/benchmark_accuracy.py
 	$(BIN)/python studies/benchmark_speed.py
+	$(BIN)/python studies/benchmark_export.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "tsmeta needs Python 3.11 or newer: try make PYTHON=python3.11")'

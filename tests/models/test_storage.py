@@ -99,6 +99,14 @@ def test_files_of_format_4_keep_their_hidden_states_and_blends(name):
     assert "RMSE" in model.summary() and model.sample(expected, 5).iloc[-1].nunique() > 1
 
 
+def test_a_file_of_format_5_keeps_its_held_out_error(tmp_path):
+    expected = pd.read_csv(FIXTURES / "model_format_5" / "expected.csv")
+    tsmeta.load(FIXTURES / "model_format_5" / "adl.json").save(tmp_path / "again.json")
+    (model := tsmeta.load(tmp_path / "again.json")).export(tmp_path / "page.html")
+    np.testing.assert_allclose(model.simulate(expected), expected["adl"], rtol=1e-7, atol=1e-7)
+    assert "tried on 2 runs" in (tmp_path / "page.html").read_text("utf-8")
+
+
 def resealed(content):
     return json.dumps({**content, "sha256": storage._checksum(content)})
 

@@ -1,6 +1,7 @@
 """An ANFIS's rule base as a .fis file for MATLAB, in the user's units: one step of the model, from its columns."""
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,6 +10,7 @@ from tsmeta.dynamics.system import Equation, LagSystem
 from tsmeta.models.anfis.rules import FuzzyTerm, Rule, read_rules
 from tsmeta.models.anfis.system import SILENT, Sugeno
 from tsmeta.models.domain import Domain
+from tsmeta.support.errors import AssumptionWarning
 
 DEVIATIONS = 4  # to either side of its mean, for a column whose range was not kept
 _FUNCTIONS = {"triangular": "trimf", "trapezoidal": "trapmf", "gaussian": "gaussmf", "bell": "gbellmf"}
@@ -18,6 +20,12 @@ _WORDS = ("if", "is", "then", "and", "or", "with", "any", "not", "very", "seldom
 
 def to_fis(system: LagSystem, domain: Domain, name: str) -> str:
     """The inputs are the columns of all outputs, in their order. Each rule concludes on one output."""
+    for target, (low, high) in zip(domain.roles.targets, system.bounds, strict=True):
+        if np.isfinite([low, high]).any():
+            message = (
+                f"the model keeps {target!r} within {low:g} to {high:g}, which a .fis file cannot say. Clip it there."
+            )
+            warnings.warn(message, AssumptionWarning, stacklevel=4)
     ranges: dict[str, tuple[float, float]] = {}
     for equation in system.equations:
         ranges = ranges | {k: v for k, v in _ranges(equation, domain).items() if k not in ranges}

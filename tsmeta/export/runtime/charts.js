@@ -60,13 +60,20 @@ function stroke(path, style, width = 2) {
   return element("path", { d: path, ...look, "stroke-linejoin": "round" });
 }
 
+// An axis stays as it is while the curves fill enough of it, so that they are seen to move. `reach` is that of training.
+function spanOf(arrays, reach, before) {
+  const [low, high] = extent(arrays), needed = Math.max(high - low, (reach[1] - reach[0]) / 50);
+  if (before && before[0] <= low && high <= before[1] && needed > (before[1] - before[0]) / 4) return before;
+  const room = (1.5 * needed - (high - low)) / 2;
+  return [Math.max(low - room, Math.min(low, reach[0])), Math.min(high + room, Math.max(high, reach[1]))];
+}
+
 // `curves` have xs, ys and a style; the last is the current one, and may have lower and upper edges.
-// The axis always spans `reach`, so that a curve is seen to move.
-function drawChart(svg, size, curves, reach, axis, cursor) {
+function drawChart(chart, size, curves, reach, axis, cursor) {
   const current = curves[curves.length - 1], edges = current.lower ? [current.lower, current.upper] : [];
   const [x0, x1] = extent(curves.map((curve) => curve.xs));
-  const [y0, y1] = extent([reach, ...edges, ...curves.map((curve) => curve.ys)]);
-  const marks = ticks(y0, y1, Math.max(3, size.height / 50));
+  const [y0, y1] = (chart.span = spanOf([...edges, ...curves.map((curve) => curve.ys)], reach, chart.span));
+  const marks = ticks(y0, y1, Math.max(4, size.height / 45));
   const left = 12 + 7 * Math.max(3, ...marks.map((mark) => shown(mark, 8).length));
   const right = size.width - 14, top = 8, bottom = size.height - 36;
   const toX = (x) => left + (right - left) * (x - x0) / (x1 - x0);
@@ -76,9 +83,9 @@ function drawChart(svg, size, curves, reach, axis, cursor) {
     element("line", { x1: left, x2: right, y1: toY(mark), y2: toY(mark), stroke: "#e6e6e6" }),
     label(left - 6, toY(mark) + 4, "end", shown(mark, 8)),
   ]);
-  const across = axis.levels || ticks(x0, x1, Math.max(3, (right - left) / 75)).map((mark) => [shown(mark, 8), mark]);
+  const across = axis.levels || ticks(x0, x1, Math.max(3, (right - left) / 55)).map((mark) => [shown(mark, 8), mark]);
   for (const [text, mark] of across) {
-    const anchor = axis.levels && mark === x1 ? "end" : "middle";
+    const anchor = axis.levels && mark === x1 ? "end" : axis.levels && mark === x0 ? "start" : "middle";
     parts.push(element("line", { x1: toX(mark), x2: toX(mark), y1: bottom, y2: bottom + 4, stroke: "#666" }));
     parts.push(label(toX(mark), bottom + 17, anchor, text));
   }
@@ -94,8 +101,8 @@ function drawChart(svg, size, curves, reach, axis, cursor) {
   if (Math.abs(current.ys[cursor]) < 1e300) {
     parts.push(element("circle", { cx: toX(current.xs[cursor]), cy: toY(current.ys[cursor]), r: 4, fill: CURRENT.colour }));
   }
-  svg.replaceChildren(...parts);
-  return (pixel) => x0 + (x1 - x0) * (pixel - left) / (right - left);
+  chart.svg.replaceChildren(...parts);
+  chart.fromPixel = (pixel) => x0 + (x1 - x0) * (pixel - left) / (right - left);
 }
 
 // An input series over its training range, which is the grey strip.

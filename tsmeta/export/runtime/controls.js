@@ -69,7 +69,7 @@ function seriesControl(id, input, changed, resize) {
   const select = menu(id, [...presets.map(([name]) => name), "paste your own\u2026"], read);
   const text = element("textarea", { id: `${id}-pasted`, rows: 4, "aria-label": `Values of ${input.name}` });
   const message = element("p", { id: `${id}-message`, class: "hint", role: "status" });
-  const scale = numberControl(`${id}-scale`, "times", { low: 0, high: 2, typical: 1 }, changed);
+  const scale = numberControl(`${id}-scale`, "Scale by", { low: 0, high: 2, typical: 1 }, changed);
   const spark = element("svg", { class: "spark", viewBox: "0 0 1000 100", preserveAspectRatio: "none", "aria-hidden": true });
   const isPasted = () => select.selectedIndex === presets.length;
   let pasted = {};

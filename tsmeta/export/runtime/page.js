@@ -91,7 +91,7 @@ function show() {
     const curves = [...pinned, current].map(({ xs, drawn, style }) => (
       { xs, ys: drawn[place], lower: drawn[edges[0]], upper: drawn[edges[1]], style }));
     const chart = charts[number], ys = current.drawn[place];
-    chart.fromPixel = drawChart(chart.svg, sizes[number], curves, reach, axis, current.at ?? row);
+    drawChart(chart, sizes[number], curves, reach, axis, current.at ?? row);
     chart.svg.setAttribute("aria-label", `${name} over ${axis.name}, from ${shown(ys[0])} to ${shown(ys[ys.length - 1])}`);
   });
   const warnings = warningsOf(current);
