@@ -45,7 +45,7 @@ def main(file):
     report = Report("reading", "Reading an ensemble")
     report.add(
         table(rows, ["Layout", "MB", "Seconds", "Times `pandas.read_csv`"]),
-        f"{RUNS:,} runs of {TIMES:,} times as CSV, read with only `target=`: the least of three times, on {hardware()}. "
+        f"{RUNS:,} runs of {TIMES:,} times as CSV, read with only `target=`: the least of three, on {hardware()}. "
         "pandas only parses the file; `read_runs` also finds the layout and the roles, reshapes, and checks the runs.",
     )
     report.write()

@@ -1,4 +1,4 @@
-"""Runs the README's example, and makes the two pictures that the README shows. It needs the extra `dev` and Chromium."""
+"""Runs the README's example, and makes the README's two pictures. It needs the extra `dev` and Chromium."""
 
 import contextlib
 import re

@@ -185,6 +185,17 @@ def test_the_bands_are_those_of_the_library(runs, settings, browser, tmp_path):
             assert (theirs[f"{side}_y"] - ours[side]).abs().mean() < 0.05 * (ours["upper"] - ours["lower"]).mean()
 
 
+@pytest.mark.parametrize("lengths", [[12] * 10, [12]], ids=["errors that are added", "errors that are fed back"])
+def test_a_model_that_runs_away_long_after_its_training_runs_still_has_bands(lengths, browser, tmp_path):
+    runs = system(lambda y, u, t, s: 2.5 * y[t - 1] + u[t], lengths=lengths, start=[1] * 10)
+    (model := ADL(structure=["y[t-1]", "u[t]"]).fit(runs)).export(tmp_path / "page.html")
+    page, scenario = Page(browser, tmp_path / "page.html"), runs.frame[["u", "s"]][:12]
+    theirs, ours = page.run(scenario), model.bands(scenario, n=4_000)
+    assert (theirs["upper_y"] - theirs["lower_y"])[11] == pytest.approx((ours["upper"] - ours["lower"])[11], rel=0.4)
+    page.enter(page["#steps-number"], 1_000)
+    assert "runs away" in page["#warnings"].text and len(page.table()) == 1_000
+
+
 def test_points_are_drawn_across_an_input(browser, tmp_path):
     model = ADL().fit(points(lambda a, b: a * a + b, 40, {"a": (0, 2), "b": (1, 3)}, 0.05))
     model.export(tmp_path / "page.html")

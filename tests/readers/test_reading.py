@@ -179,6 +179,8 @@ def test_vensim_with_time_across_and_constants_once(tmp_path):
         "tag,y\n#a1,0.5\n# a remark\nb,1.5\n#3,2.5\n",
         "title\r\n\r\nu,y,\r\n1,0.5,\r\n\r\n2,1.5,\r\n3,2.5,\r\n",
         "sep=;\nu;y\n1;0,5\n2;1,5\n3;2,5\n",
+        "t y\n0 0.5\n# restarted\n1 1.5\n2 2.5\n",
+        "FEA1,steps,y\n1,3,0.5\n5,3,1.5\n2,3,2.5\n",
         "y\n0,5\n1,5\n2,5\n",
         '"u" "v" "y"\n"1" 7 8 0.5\n"2" 9 3 1.5\n"3" 4 4 2.5\n',
         "the input   y\n  1.0D+00   5.0D-01\n  2.0D+00   1.5D+00\n  3.0D+00   2.5D+00\n",

@@ -1,5 +1,7 @@
 """What a page says of its model, for a reader who has never heard of an RMSE."""
 
+import numpy as np
+
 from tsmeta.export.bands import LEVEL
 from tsmeta.models.base import Metamodel
 from tsmeta.models.domain import Domain
@@ -15,7 +17,7 @@ def in_words(error: HeldOutError | None, domain: Domain, drawn: Array | None) ->
     names = domain.roles.targets
     if error is None:
         lines = ["Its error on new runs was not measured."]
-        for name, size in zip(names, drawn, strict=True) if drawn is not None else ():
+        for name, size in zip(names, drawn, strict=True) if drawn is not None and np.isfinite(drawn).all() else ():
             lines.append(f"By the runs that it learnt from, it is off by about {_rounded(size)} for {name}.")
         return [*lines, "On a new scenario it may be further off."]
     lines = [_how_measured(error, domain)]
@@ -28,8 +30,8 @@ def in_words(error: HeldOutError | None, domain: Domain, drawn: Array | None) ->
             lines.append(f"{line}. That is no better than one constant value would have done there.")
         else:
             share = f"{100 * rmse / deviation:.0f}%" if rmse > 0.01 * deviation else "under 1%"
-            lines.append(f"{line}: {share} of how much {name} itself varied there ({_rounded(deviation)}).")
-    cautions = ["Those also helped to choose its settings, so new scenarios may fare somewhat worse."] * (
+            lines.append(f"{line}, or {share} of the spread of its values (standard deviation {_rounded(deviation)}).")
+    cautions = ["Those runs also helped to choose its settings, so new scenarios may fare somewhat worse."] * (
         error.source == "validation"
     )
     cautions += ["Here it gets no measured start, and may be further off."] * (not error.is_from_scenario)
@@ -39,10 +41,10 @@ def in_words(error: HeldOutError | None, domain: Domain, drawn: Array | None) ->
 
 def _how_measured(error: HeldOutError, domain: Domain) -> str:
     runs = counted(error.runs, "run") if error.is_from_scenario else f"{counted(error.rows, 'step')}"
-    how = "from their inputs alone" if error.is_from_scenario else "going on from measured values"
+    how = "It was given their inputs alone." if error.is_from_scenario else "It went on from measured values."
     if error.source == "test":
-        return f"The model was tried on {runs} of the simulation that were given as a test, {how}."
-    return f"A model made in the same way was tried on {runs} of the simulation that it had not learnt from, {how}."
+        return f"The model was tried on {runs} of the simulation that were given as a test. {how}"
+    return f"A model made in the same way was tried on {runs} of the simulation that it had not learnt from. {how}"
 
 
 def _rounded(value: float) -> str:
@@ -60,6 +62,8 @@ def about(model: Metamodel, *, has_bands: bool) -> list[str]:
     ]
     if has_bands:
         lines.append(f"The shaded band is meant to hold {LEVEL:.0%} of what the simulation would give.")
+    else:
+        lines.append("The model has too few errors on record to draw a band, so its curves look surer than they are.")
     if not model._has_start:
         lines.append("The model was saved without a start, so its first steps are the same for every scenario.")
     return lines

@@ -4,20 +4,22 @@ Paths are drawn once, for a typical scenario, and give the band's edges at each 
 scaled by the size of the errors there, which the model's `Spread` gives.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from tsmeta.data.runs import Runs
-from tsmeta.dynamics.member import combined_path, within
+from tsmeta.dynamics.member import Member, combined_path
 from tsmeta.dynamics.noise import Noise
 from tsmeta.dynamics.sampling import random_paths
 from tsmeta.dynamics.spread import Driver, Spread, driver_values
 from tsmeta.export.scenario import Scenario
 from tsmeta.models.base import Metamodel
+from tsmeta.models.domain import has_diverged
 from tsmeta.support import expressions as ex
 from tsmeta.support.arrays import Array
 from tsmeta.support.expressions import Expression
+from tsmeta.training.residuals import LARGEST
 
 LEVEL = 0.9
 VALUES = 3_000_000  # of all paths of one output
@@ -39,21 +41,22 @@ def bands_of(model: Metamodel, scenario: Scenario, outputs: Expression, typical:
     noise, names, lead = model._pools.pick(from_scenario=True), model.domain_.roles.targets, model.members_[0].system
     if not noise.lengths:
         return None
-    # At a bound there would be no width to scale.
-    free, spans = [replace(member, system=member.system.unbounded()) for member in model.members_], typical.spans()
-    count = int(np.clip(VALUES // len(typical.frame), FEWEST_PATHS, MOST_PATHS))
-    for members in (free, list(model.members_)):
-        centre = combined_path(members, typical, spans, None)
-        paths = random_paths(members, noise, typical, spans, None, names, count, 0)
-        with np.errstate(all="ignore"):
-            errors = np.where(lead.in_logs, np.log(paths / centre), paths - centre)
-        if (np.abs(errors) < 1e100).all():
-            break
+    spans, count = typical.spans(), int(np.clip(VALUES // len(typical.frame), FEWEST_PATHS, MOST_PATHS))
+    centre = combined_path(model.members_, typical, spans, None)
+    drivers = driver_values(noise.spread.drivers if noise.spread else (), typical, spans, centre, names)
+    if noise.is_fed_back:
+        errors = _fed_back(model, noise, typical, count)
     else:
+        errors = noise.draw(spans, count, drivers, np.random.default_rng(0)).reshape(count, *centre.shape)
+    # Long after the training runs have ended, the path may run away. The last edges before that then stay.
+    if not (known := int(np.logical_and.accumulate((np.abs(errors) < LARGEST).all(axis=(0, 2))).sum())):
         return None
+    usual = min(known, model.domain_.length)
+    with np.errstate(all="ignore"):
+        in_units = np.where(lead.in_logs, centre[:usual] * np.expm1(errors[:, :usual]), errors[:, :usual])
+    errors, drivers = errors[:, :known].copy(), drivers[:known]
     size, adds_up = ex.of(np.ones(len(names))), _adds_up(noise, lead.integrates)
     if spread := noise.spread:
-        drivers = driver_values(spread.drivers, typical, spans, within(centre.copy(), lead.bounds), names)
         squares = spread.sizes(drivers) ** 2 * (1 + spread.leverage(drivers) ** 2 @ _gains(spread, len(names)))
         errors /= np.sqrt(np.where(adds_up, np.cumsum(squares, axis=0), squares))
         square, total = _square_of_size(spread, scenario, outputs), ex.state(len(names))
@@ -67,7 +70,20 @@ def bands_of(model: Metamodel, scenario: Scenario, outputs: Expression, typical:
         )
         for side in (offsets[: len(names)], offsets[len(names) :])
     )
-    return Bands(lower, upper, np.sqrt(np.mean((paths - centre)[:, : model.domain_.length] ** 2, axis=(0, 1))))
+    return Bands(lower, upper, np.sqrt(np.mean(in_units**2, axis=(0, 1))))
+
+
+def _fed_back(model: Metamodel, noise: Noise, typical: Runs, count: int) -> Array:
+    """(paths, rows, outputs). Without bounds if the model stays sound so, as at a bound there is no width to scale."""
+    lead, spans, domain = model.members_[0].system, typical.spans(), model.domain_
+    members = [Member(lead.unbounded())]
+    centre = combined_path(members, typical, spans, None)
+    seen = np.array([(domain.ranges[name].low, domain.ranges[name].high) for name in domain.roles.targets])
+    if has_diverged(centre[: domain.length], *seen.T).any():
+        centre = combined_path(members := [Member(lead)], typical, spans, None)
+    paths = random_paths(members, noise, typical, spans, None, domain.roles.targets, count, 0)
+    with np.errstate(all="ignore"):
+        return np.where(lead.in_logs, np.log(paths / centre), paths - centre)
 
 
 def _adds_up(noise: Noise, integrates: tuple[bool, ...]) -> list[bool]:

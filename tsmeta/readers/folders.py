@@ -52,7 +52,7 @@ def _results_among(files: list[Path]) -> list[Path]:
     tables, binary, texts, printed = ([file for file in files if file.suffix.lower() in group] for group in _SUFFIXES)
     if tables:
         return tables + texts
-    return binary if len(binary) >= max(2, len(texts)) or not texts and binary else texts or printed
+    return binary if len(binary) > len(texts) else texts or printed
 
 
 def read_files(files: list[Path], request: Request) -> Table:

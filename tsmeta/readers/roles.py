@@ -11,7 +11,7 @@ import pandas as pd
 from tsmeta.data.dates import is_dated
 from tsmeta.data.names import LIKELY_TIMES, RUN_NAMES, SURE_TIMES, bare
 
-COUNTERS = ("step", "steps", "tick", "ticks", "t", "time")
+COUNTERS = ("step", "tick", "ticks", "t", "time")
 
 
 def _restarts(column: pd.Series) -> np.ndarray | None:
@@ -79,7 +79,7 @@ def find_run(frame: pd.DataFrame, free: Sequence[str], static: Sequence[str], ti
     if time is None:
         return [name for name in named if bare(name) != "id" or _is_label(frame[name])] or _numbered_blocks(frame, free)
     # Runs that stop at different steps may have a row each, and then their steps are no clock.
-    ends = [name for name in named if bare(name) not in ("id", "iteration") and bare(time) in COUNTERS[:4]]
+    ends = [name for name in named if bare(name) not in ("id", "iteration") and bare(time) in COUNTERS[:3]]
     named = [
         name
         for name in named

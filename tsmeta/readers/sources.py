@@ -28,7 +28,7 @@ _FOREIGN = [
     (rb"SQLite format 3\0", "an SQLite database", "Export a table as CSV; EnergyPlus writes one with -r"),
     (rb"\x80[\x02-\x05]", "a Python pickle, which is never opened", "Save the data with numpy.savez or as CSV"),
     (rb"(RD[AX][23]\n)?X\n\0\0", "a file of R data", "Save the table with write.csv"),
-    (rb"ARROW1|FEA1", "an Arrow or Feather file", "Save it as Parquet or CSV"),
+    (rb"(ARROW1|FEA1)\0", "an Arrow or Feather file", "Save it as Parquet or CSV"),
     (rb"\x7f\xf7\x17", "a Vensim data set (.vdf)", "Use Model > Export Dataset to write it as tab-delimited text"),
     (
         rb"(\xff\xfe)?T\0?i\0?t\0?l\0?e\0?:.*P\0?l\0?o\0?t\0?n\0?a",

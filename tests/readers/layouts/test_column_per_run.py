@@ -45,3 +45,11 @@ def test_labels_that_may_count_either_are_refused_and_the_advice_settles_it(tmp_
     refused(tmp_path, text, "runs or times.*--time.*--run")
     assert read(tmp_path, text, time="k").y.tolist() == [1, 4, 2, 5, 3, 6]
     assert read(tmp_path, text, run="k").y.tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize("names", [["s1", "s2", "s3"], ["T1", "T2", "T3"], ["x_1", "x_2", "x_3"]])
+def test_the_numbered_inputs_of_a_scenario_stay_inputs(names, tmp_path):
+    runs = read(
+        tmp_path, lines([["time", *names], *zip(TIMES, *STOCK[:3], strict=True)]), inputs=names[:2], partial_target=True
+    )
+    assert len(runs) == 1 and runs.frame[names[1]].tolist() == STOCK[1].tolist()

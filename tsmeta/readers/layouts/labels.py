@@ -50,11 +50,18 @@ def find(frame: pd.DataFrame, request: Request) -> Labelled | None:
     if request.targets_among(names) or len(names) < 2:
         return None
     readings = [reading for form in (*_FORMS, None) if (reading := _read(names, form))[1]]
+    # A file of scenarios has no target, and its inputs may well be called s1 and s2.
+    inputs = set(request.wanted_among(names))
+    readings = [
+        (word, series)
+        for word, series in readings
+        if not any(names[place] in inputs for each in series.values() if len(each) > 1 for place in each.values())
+    ]
     asked = [(word, series) for word, series in readings if _asked(series, request)]
     bare_labels = [(word, {"": series[""]}) for word, series in readings if _is_nameless(series, names, request)]
     # For a first look, with no target: the reading that explains most columns.
     likely = [each for each in readings if _size(each[1]) > max(2, len(names) / 2) and (each[0] or not request.targets)]
-    if not (found := asked or bare_labels or likely):
+    if not (found := asked or ([] if request.partial_target else bare_labels or likely)):
         return None
     word, series = found[0] if asked else max(found, key=lambda each: _size(each[1]))
     lead = (_asked(series, request) or [max(series, key=lambda stem: len(series[stem]))])[0]

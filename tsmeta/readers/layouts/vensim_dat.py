@@ -22,11 +22,14 @@ def read(text: Text, request: Request) -> Table | None:
         return None
     if re.search(r"[\t;,#]|  ", re.sub(r'\[.*\]|".*"|[/<].*', "", top[0]).strip()):
         return None
+    if len(words := top[0].split()) == 2 and request.wanted_among(words):  # the header of two columns
+        return None
     names = {number: _name(line.decode()) for number, line in enumerate(text.lines) if not _DATA.match(line)}
     heads = {
         fold(name) for number, name in names.items() if _PAIR.fullmatch(b"".join(text.lines[number + 1 : number + 2]))
     }
-    if len(heads) < 2 and not request.targets_among(heads):
+    heads = {name for name in heads if not name.startswith("#")}
+    if len(heads) < 2 and not (request.targets_among(heads) and "\t" in top[1]):
         return None
     # A remark may follow the pair.
     pairs = (b"" if n in names else m[1] if (m := _PAIR.fullmatch(line)) else line for n, line in enumerate(text.lines))
