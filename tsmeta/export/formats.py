@@ -51,7 +51,7 @@ def export(model: Metamodel, path: PathLike, title: str | None, value: ValueFunc
         raise TsmetaError(
             "curve_kriging, alone or in a blend, reads an input series to its end before it gives the first value, and "
             "an FMU gets its inputs step by step. Export .html or .onnx; or fit a model without it, such as "
-            'Auto(families=["adl", "mlp", "state_space"]).'
+            'Auto(families=["adl", "anfis", "mlp", "state_space"]).'
         )
     elif ending == ".fmu":
         content = to_fmu(program, domain, title, file.stem)

@@ -17,7 +17,14 @@ from tsmeta.support.text import quoted
 
 
 def find_keys(
-    table: Table, named: Roles, is_folder: bool, day_first: bool | None, is_series: bool, notes: list[str]
+    table: Table,
+    named: Roles,
+    notes: list[str],
+    *,
+    is_folder: bool,
+    day_first: bool | None,
+    is_series: bool,
+    seeks_static: bool,
 ) -> tuple[pd.DataFrame, Roles]:
     """The table with its dates parsed, and the roles with a run and a time; or those of points."""
     frame = table.frame
@@ -54,7 +61,8 @@ def find_keys(
             notes.append("If each row is a run of its own, name its inputs with --static.")
     elif named.time is None and not own_time:
         notes.append(f"Assumed time column: {time!r}.")
-    if len(keys) > 1 or (keys and (keys[0] in static or not is_told and _is_a_setting(frame[keys[0]], table))):
+    may_be_static = bool(keys) and seeks_static and not is_told and _is_a_setting(frame[keys[0]], table)
+    if len(keys) > 1 or (keys and keys[0] in static) or may_be_static:
         notes.append(f"Runs are told apart by {quoted(keys)}.")
         frame, found = with_run_number(frame, replace(named, run=None, time=time, run_parts=tuple(keys)))
         return frame, replace(found, run_parts=named.run_parts)  # another file may tell its runs apart otherwise

@@ -135,7 +135,15 @@ def understand(
             if name not in known and not (request.partial_target and name in named.targets):
                 raise _no_column(name, known, table, notes)
         table = replace(table, frame=_without_twins(frame, wanted, notes))
-        frame, found = find_keys(table, named, files is not None, day_first, is_series, notes)
+        frame, found = find_keys(
+            table,
+            named,
+            notes,
+            is_folder=files is not None,
+            day_first=day_first,
+            is_series=is_series,
+            seeks_static=find_static and design is None,
+        )
         frame = without_doubled_rows(frame, found, notes)
         if settings is not None:
             frame, found = _with_design(frame, found, settings, notes)

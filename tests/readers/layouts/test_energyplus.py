@@ -27,8 +27,8 @@ def test_design_days_are_left_out_unless_asked_for(tmp_path):
 
 def test_joined_files_lose_their_design_days_and_keep_their_labels(tmp_path):
     rows = [f"{run},{line}" for run in "ab" for line in hours("07/21", "01/01", "01/02").splitlines()]
-    runs = read(tmp_path, "A title\nrun,DATE/TIME,stock,power\n" + "\n".join(rows))
-    assert runs.roles.run == "run" and runs.y.tolist() == [*range(24, 72)] * 2
+    runs = read(tmp_path, "A title\nbuilding,DATE/TIME,stock,power\n" + "\n".join(rows))
+    assert runs.roles.run == "building" and not runs.static and runs.y.tolist() == [*range(24, 72)] * 2
 
 
 def test_design_days_alone_and_run_periods_are_runs(tmp_path):

@@ -38,11 +38,12 @@ def reshape(table: Table, request: Request) -> Table | None:
         frame = frame.assign(**{time: frame[time].map(lambda name: f"{month_number(str(name))}/1")})
     if not re.fullmatch(_STAMP, str(frame[time].iloc[0])):
         return replace(table, frame=_at_frequency_of_target(frame, request)) if table.layout == NAME else None
-    labels = [name for name in frame if bare(name) in RUN_NAMES]
+    begins, dates = _begins(frame[time], by_months)
+    labels = [name for name in frame if bare(name) in RUN_NAMES or (name != time and _is_label(frame[name], begins))]
     joined = frame.groupby(labels, dropna=False, sort=False).ngroup().to_numpy() if labels else np.zeros(len(frame))
     if (np.diff(joined) < 0).any():  # someone has sorted the rows of several runs
         return None
-    frame, is_several = _run_periods(frame, frame[time], joined, by_months, request)
+    frame, is_several = _run_periods(frame, begins, dates, joined, request)
     frame = _at_frequency_of_target(frame, request)
     return replace(table, frame=frame, layout=NAME, run=ENVIRONMENT if is_several else None, time=time)
 
@@ -64,15 +65,21 @@ def _begins(stamps: pd.Series, by_months: bool) -> tuple[Array, Array]:
     return np.append(True, ends_day[:-1] & ~(next_day | next_month | is_doubled)), 100 * month + day
 
 
+def _is_label(column: pd.Series, begins: Array) -> bool:
+    """Of the files that someone has joined."""
+    if column.dtype.kind == "f" or _frequency(str(column.name)) is not None:
+        return False
+    return not ((column != column.shift()).to_numpy() & ~begins).any()
+
+
 def _run_periods(
-    frame: pd.DataFrame, stamps: pd.Series, joined: Array, by_months: bool, request: Request
+    frame: pd.DataFrame, begins: Array, dates: Array, joined: Array, request: Request
 ) -> tuple[pd.DataFrame, bool]:
     """Design days only size the equipment. Each is simulated by itself, and so is each run period.
 
     `joined` numbers the files that the rows came from. The second result is whether any has several periods left.
     """
-    begins, dates = _begins(stamps, by_months)
-    begins[1:] |= np.diff(joined) != 0
+    begins = begins | np.append(False, np.diff(joined) != 0)
     is_one_day = pd.Series(dates).groupby(np.cumsum(begins)).transform("nunique") == 1
     design_days = (is_one_day.groupby(joined).cummin() & ~is_one_day.groupby(joined).transform("all")).to_numpy()
     if design_days.any() and not request.wanted_among([ENVIRONMENT]):
@@ -83,7 +90,7 @@ def _run_periods(
         frame, begins, joined = frame[~design_days], begins[~design_days], joined[~design_days]
     if jumps := begins.sum() - len(np.unique(joined)):
         request.notes.append(f"The dates jump {jumps} time(s); each stretch is taken as a run.")
-    return frame.assign(**{ENVIRONMENT: np.cumsum(begins)}), bool(jumps)
+    return frame.assign(**{ENVIRONMENT: np.cumsum(begins) if jumps else 1}), bool(jumps)
 
 
 def _at_frequency_of_target(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
