@@ -16,6 +16,8 @@ from fmpy.fmi2 import FMU2Slave
 from fmpy.validation import validate_fmu
 from selenium import webdriver
 
+onnxruntime.set_default_logger_severity(3)  # it remarks on every input that has a default
+
 
 def program(name):
     if not shutil.which(name):

@@ -1,6 +1,7 @@
 import sys
 
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 from planted import FIXTURES, as_runs, curves, points, system, system_frame
@@ -28,6 +29,12 @@ def test_onnx_takes_many_points_and_by_default_the_training_length(tmp_path):
     ADL(output_lags=1).fit(curves(lambda t, a: a * 0.9**t, 6, {"a": (1, 2)})).export(tmp_path / "curves.onnx")
     (curve,) = onnxruntime.InferenceSession(tmp_path / "curves.onnx").run(None, {"a": np.array([1.5])})
     np.testing.assert_allclose(curve, 1.5 * 0.9 ** np.arange(30), atol=1e-6)
+
+
+def test_what_follows_from_static_inputs_alone_is_computed_outside_the_scan(tmp_path):
+    runs = curves(lambda t, a: np.exp(-a * t), 8, {"a": (0.1, 0.3)})
+    tsmeta.baseline("curve_kriging").fit(runs).export(tmp_path / "m.onnx")
+    assert {"Sqrt", "Exp", "Scan"} <= {node.op_type for node in onnx.load(tmp_path / "m.onnx").graph.node}
 
 
 def test_a_number_that_is_no_level_gives_no_value(tmp_path):

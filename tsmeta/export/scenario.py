@@ -86,4 +86,5 @@ class Scenario:
         ]
         starts = dict(zip(reach, np.cumsum([1, *(each.size for each in histories)]), strict=False))
         places = [0 if v.form == "time" else starts[v.column, v.level] + (v.lag or 0) for v in variables]
-        return ex.join([self.step, *histories])[places]
+        # Without the step, static inputs are seen to stay the same, and what follows from them is computed once.
+        return ex.join([self.step if 0 in places else 0, *histories])[places]

@@ -1,7 +1,8 @@
 """A program as source text in C or JavaScript, which differ here only in how they declare things.
 
 The text defines `compute(w, u, t, n)`, which puts the outputs of step t of n at the start of the work array `w`, from
-the inputs `u`; and `advance(w)`, which then moves the states on. It reads the tables `NUMBERS` and `PLACES`.
+the inputs `u`; and `advance(w)`, which then moves the states on. It reads the tables `NUMBERS` and `PLACES`. The
+files in `runtime/` supply `multiply`, `truncated` and `whole`.
 """
 
 import math
@@ -27,13 +28,10 @@ class Language:
     function: str
     advance: str
     whole_number: str
-    number: str
 
 
-C = Language(
-    "static void {}(double *w, const double *u, double t, double n)", "static void advance(double *w)", "int", "double"
-)
-JAVASCRIPT = Language("function {}(w, u, t, n)", "function advance(w)", "let", "let")
+C = Language("static void {}(double *w, const double *u, double t, double n)", "static void advance(double *w)", "int")
+JAVASCRIPT = Language("function {}(w, u, t, n)", "function advance(w)", "let")
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,10 +99,7 @@ class _Printer:
         if each.operation == "constant":
             if (each.data == each.data[0]).all() or each.size == 1:
                 return literal(each.data[0])
-            if each not in self.starts:
-                self.starts[each] = sum(map(len, self.numbers))
-                self.numbers.append(each.data)
-            return f"NUMBERS[{self.starts[each]} + {index}]"
+            return f"NUMBERS[{self._start(each)} + {index}]"
         return f"w[{self.offsets[each]}]" if each.size == 1 else f"w[{self.offsets[each]} + {index}]"
 
     def loop(self, offset: int, size: int, value: str) -> str:
@@ -146,10 +141,14 @@ class _Printer:
         return leaves.get(operation)
 
     def _product(self, each: Expression, offset: int) -> str:
-        (rows, inner, columns), (left, right), whole = each.data, each.parts, self.language.whole_number
-        term = f"{self.value(left, f'i * {inner} + k')} * {self.value(right, f'k * {columns} + j')}"
-        return (
-            f"for ({whole} i = 0; i < {rows}; i++) for ({whole} j = 0; j < {columns}; j++) "
-            f"{{ {self.language.number} sum = 0.0; for ({whole} k = 0; k < {inner}; k++) sum += {term}; "
-            f"w[{offset} + i * {columns} + j] = sum; }}"
-        )
+        operands = [
+            f"NUMBERS, {self._start(part)}" if part.operation == "constant" else f"w, {self.offsets[part]}"
+            for part in each.parts
+        ]
+        return f"multiply(w, {offset}, {', '.join(operands)}, {', '.join(map(str, each.data))});"
+
+    def _start(self, constant: Expression) -> int:
+        if constant not in self.starts:
+            self.starts[constant] = sum(map(len, self.numbers))
+            self.numbers.append(constant.data)
+        return self.starts[constant]

@@ -9,6 +9,18 @@
 
 #define truncated(x) ((int)(x))
 
+/* (rows, inner) times (inner, columns). Each matrix lies row by row in an array, from a place on. */
+static inline void multiply(double *out, int at, const double *a, int from_a, const double *b, int from_b, int rows,
+                            int inner, int columns) {
+  for (int i = 0; i < rows; i++) {
+    for (int j = 0; j < columns; j++) {
+      double sum = 0;
+      for (int k = 0; k < inner; k++) sum += a[from_a + i * inner + k] * b[from_b + k * columns + j];
+      out[at + i * columns + j] = sum;
+    }
+  }
+}
+
 /* MODEL */
 
 /* The standard's types, as its default platform defines them. */

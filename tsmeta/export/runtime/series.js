@@ -8,6 +8,17 @@ const INFINITY = Infinity, NAN = NaN;
 const truncated = (x) => x | 0;
 const RESULTS = FACTS.outputs.length * (FACTS.level ? 3 : 1) + FACTS.hasMerit;
 
+// (rows, inner) times (inner, columns). Each matrix lies row by row in an array, from a place on.
+function multiply(out, at, a, fromA, b, fromB, rows, inner, columns) {
+  for (let i = 0; i < rows; i++, fromA += inner) {
+    for (let j = 0; j < columns; j++) {
+      let sum = 0;
+      for (let k = 0, place = fromB + j; k < inner; k++, place += columns) sum += a[fromA + k] * b[place];
+      out[at++] = sum;
+    }
+  }
+}
+
 let wholeColumns = [];
 function whole(place, step) {
   return step < wholeColumns[place].length ? wholeColumns[place][step] : 0;
