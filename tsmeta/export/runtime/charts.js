@@ -83,7 +83,7 @@ function drawChart(chart, size, curves, reach, axis, cursor) {
     element("line", { x1: left, x2: right, y1: toY(mark), y2: toY(mark), stroke: "#e6e6e6" }),
     label(left - 6, toY(mark) + 4, "end", shown(mark, 8)),
   ]);
-  const across = axis.levels || ticks(x0, x1, Math.max(3, (right - left) / 55)).map((mark) => [shown(mark, 8), mark]);
+  const across = axis.levels || ticks(x0, x1, Math.max(5, (right - left) / 55)).map((mark) => [shown(mark, 8), mark]);
   for (const [text, mark] of across) {
     const anchor = axis.levels && mark === x1 ? "end" : axis.levels && mark === x0 ? "start" : "middle";
     parts.push(element("line", { x1: toX(mark), x2: toX(mark), y1: bottom, y2: bottom + 4, stroke: "#666" }));
