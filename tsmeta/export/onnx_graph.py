@@ -68,8 +68,10 @@ class _Graph:
     def add(self, nodes: list[Any], operator: str, *inputs: str, name: str | None = None, **attributes: Any) -> str:
         from onnx import helper
 
-        nodes.append(helper.make_node(operator, inputs, [name := name or self.fresh()], **attributes))
-        return name
+        # onnxruntime 1.20 names a fused node after its first part, and refuses the graph if two such names are equal.
+        own = self.fresh()
+        nodes.append(helper.make_node(operator, inputs, [name or own], own, **attributes))
+        return name or own
 
     def whole_run(self, title: str) -> Any:
         from onnx import TensorProto, helper
