@@ -84,3 +84,10 @@ def test_only_a_model_that_leaves_the_range_of_the_outputs_is_handicapped():
     sound = ADL(output_lags=1, input_lags=2).fit(RUNS).members_[0].system
     handicap, feedback = Untried(TrainingData(RUNS, None, 0)).handicap(sound), np.arange(len(sound.theta)) == 0
     assert [handicap(sound.moved(sound.theta + shift * feedback)) for shift in (0, -0.4, 1.5, np.nan)] == [1, 1, 2, 2]
+
+
+def test_fits_that_blew_up_on_their_folds_get_no_vote():
+    sound = ADL(max_lag=2).fit(RUNS).members_[0].system
+    trials = [Trial(sound, sound.theta, score=score, fold=fold) for fold, score in enumerate([0.05, np.inf, 1e9, 0.4])]
+    kept, others = Untried(TrainingData(RUNS, None, 0)).voters(trials)
+    assert [trial.fold for trial in kept] == [0, 3] and [trial.fold for trial in others] == [1, 2]

@@ -23,6 +23,7 @@ MOST_HANDICAP = 2.0
 FEWEST_VOTERS = 3  # so that a median outvotes one that goes astray
 MOST_VOTERS = 5  # more make the model larger and slower, and hardly better
 ASTRAY = 2.0  # times the distance from the median within which the closest voters stay
+BLOWN_UP = 100.0  # times the best held-out score; such a score must also pass the outputs' range
 
 
 def recombined(runs: Runs, rng: np.random.Generator) -> Runs:
@@ -56,11 +57,14 @@ class Untried:
 
     def voters(self, trials: Sequence[Trial], most: int = MOST_VOTERS) -> tuple[list[Trial], list[Trial]]:
         """The trials that get a vote, and the others; in both, the closest to the median of all comes first."""
+        # A vote outweighs one fit that blew up, but not several.
+        bar = max(BLOWN_UP * min(trial.score for trial in trials), float(np.max(self.high - self.low)))
+        lost, trials = [t for t in trials if t.score > bar], [t for t in trials if not t.score > bar]
         if len(trials) <= FEWEST_VOTERS:
-            return list(trials), []
+            return list(trials), lost
         paths = [trial.system.over(self.runs, self.runs.spans(), None).outputs(trial.system) for trial in trials]
         median = np.sort(paths, axis=0)[(len(paths) - 1) // 2]
         distances = np.array([pooled_rmse(median, path) for path in paths])
         order = np.argsort(distances, kind="stable")
         count = min(most, max(FEWEST_VOTERS, np.sum(distances <= ASTRAY * distances[order[FEWEST_VOTERS - 1]])))
-        return [trials[place] for place in order[:count]], [trials[place] for place in order[count:]]
+        return [trials[place] for place in order[:count]], [*(trials[place] for place in order[count:]), *lost]
