@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from tsmeta.data import splits
 from tsmeta.data.runs import Runs, require_fittable, require_runs
 from tsmeta.data.scenarios import Scenarios
 from tsmeta.dynamics.kernel import RowRegressor
@@ -19,12 +20,13 @@ from tsmeta.dynamics.member import Member, combined_path, measured_in
 from tsmeta.dynamics.sampling import random_paths
 from tsmeta.dynamics.system import Equation
 from tsmeta.experiments.design import Design
-from tsmeta.models import held_out, pools, storage
+from tsmeta.models import curve_errors, held_out, pools, storage
 from tsmeta.models.domain import Domain
 from tsmeta.models.equations import describe_start, outline
 from tsmeta.models.free_runs import FreeRun, columns_used, spans_after
 from tsmeta.models.lagged import Details, Fitted, StructureLike, fit_each_output, requests_for
 from tsmeta.models.notes import fit_notes
+from tsmeta.models.training_scenarios import TrainingScenarios
 from tsmeta.structure.candidates import flexible_structure
 from tsmeta.structure.request import InputLags, Lags, Request, check_settings, require_rows
 from tsmeta.support.arrays import Array, span_rows
@@ -45,6 +47,7 @@ from tsmeta.value.function import ValueFunction
 
 RunsOrScenario: TypeAlias = Runs | pd.DataFrame | Mapping[str, Any] | Design
 AT_ONCE = 8_000_000  # values of recursive predictions
+_FOUND = ("_pools", "_held_out", "_twins", "_scenarios", "_curve_errors")  # by a fit, or later from its runs
 
 
 def _beginnings(runs: Runs) -> Runs | None:
@@ -113,6 +116,7 @@ class Metamodel(BaseEstimator):
     domain_: Domain
     notes_: tuple[str, ...]
     _cautions: tuple[str, ...] = ()  # the notes that were also warnings
+    _scenarios: TrainingScenarios | None = None  # of too few runs, or from an older file, there are none
 
     def __init__(
         self,
@@ -153,7 +157,7 @@ class Metamodel(BaseEstimator):
         for request in requests:
             require_rows(runs, request.warmup_bound(), 5 if request.is_open else 3)
         data = TrainingData(runs, validation, self.random_state or 0)
-        for name in [name for name in vars(self) if name.endswith("_") or name in ("_pools", "_held_out")]:
+        for name in [name for name in vars(self) if name.endswith("_") or name in _FOUND]:
             delattr(self, name)
         self.domain_ = domain
         with one_thread():
@@ -161,14 +165,7 @@ class Metamodel(BaseEstimator):
             self.members_ = tuple(self._started(data, fitted.members))
             for name in fitted.details[0] if fitted.details else ():
                 setattr(self, name, self._each(lambda output, name=name: fitted.details[output][name]))  # type: ignore[misc]
-            if (collected := fitted.pools or pools.collect(self, data, fitted.held_out)) is not None:
-                self._pools = collected
-            else:
-                self.training_runs_ = runs
-        if (error := held_out.of_fit(self, data, fitted.held_out)) is not None:
-            self._held_out = error
-        else:
-            self.training_runs_ = runs
+            self._keep_errors(data, fitted)
         notes = fit_notes(self.members_, runs, requests, is_from_scenario=self._trained_on == "scenario")
         self.notes_ = tuple(note.text for note in notes)
         self._cautions = tuple(note.text for note in notes if note.is_grave)
@@ -395,6 +392,19 @@ class Metamodel(BaseEstimator):
 
     # Shared helpers.
 
+    def _keep_errors(self, data: TrainingData, fitted: Fitted) -> None:
+        """What the fit cannot tell of them is found by refits, when it is first needed."""
+        found: dict[str, Any] = {}
+        if data.has_scenarios or data.train.is_points:
+            sampled = curve_errors.own_path(self, data)
+            self._scenarios = TrainingScenarios.of(data.runs, self.domain_, *sampled)
+            found["_curve_errors"] = fitted.curve_errors or curve_errors.of_fit(self, data, fitted.held_out, *sampled)
+        found["_pools"] = fitted.pools or pools.collect(self, data, fitted.held_out)
+        found["_held_out"] = held_out.of_fit(self, data, fitted.held_out)
+        self.__dict__.update({name: value for name, value in found.items() if value is not None})
+        if any(value is None for value in found.values()):
+            self.training_runs_ = data.train
+
     @property
     def _trained_on(self) -> str:
         """The objective, as far as the data allowed it."""
@@ -424,6 +434,16 @@ class Metamodel(BaseEstimator):
     @cached_property
     def _held_out(self) -> held_out.HeldOutError | None:
         return held_out.by_refit(self, self.training_runs_)
+
+    @cached_property
+    def _curve_errors(self) -> curve_errors.CurveErrors | None:
+        return None if self._scenarios is None else curve_errors.by_refit(self, self.training_runs_, self._twins)
+
+    @cached_property
+    def _twins(self) -> list[pools.Twin]:
+        runs = self.training_runs_
+        grouped = runs.grouped(splits.FEWEST_TO_VALIDATE if runs.is_points else FEWEST_SCENARIOS)
+        return pools.twins_of(self, runs, splits.folds(grouped, 5 if runs.is_points else min(5, grouped.count), 0))
 
     def _equation(self, output: int) -> Equation:
         return self.members_[0].system.equations[output]

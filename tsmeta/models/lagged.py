@@ -7,6 +7,7 @@ from typing import Any
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.member import Member, as_voters
 from tsmeta.dynamics.system import Equation, LagSystem
+from tsmeta.models.curve_errors import CurveErrors
 from tsmeta.models.pools import Pools
 from tsmeta.structure.request import Request
 from tsmeta.structure.terms import Structure
@@ -24,13 +25,14 @@ Details = dict[str, Any]  # a family's own fitted attributes, for one output
 class Fitted:
     """What a fit found. `held_out` is its path, trained as it was, over rows that it had not seen.
 
-    Without `pools`, they are collected from that and from the training runs.
+    Without `pools` and `curve_errors`, those are collected from that and from the training runs.
     """
 
     members: Sequence[Member]
     details: Sequence[Details] = field(default_factory=list)
     held_out: HeldOut | None = None
     pools: Pools | None = None
+    curve_errors: CurveErrors | None = None
 
 
 def requests_for(model: Any, runs: Runs, words: Sequence[str]) -> list[Request]:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
@@ -14,7 +14,7 @@ from tsmeta.dynamics.member import Member, combined_path, measured_in
 from tsmeta.dynamics.noise import Noise
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import AssumptionWarning, TsmetaError
-from tsmeta.training.data import FEWEST_SCENARIOS, TrainingData
+from tsmeta.training.data import FEWEST_SCENARIOS, Fold, TrainingData
 from tsmeta.training.residuals import Collector, HeldOut
 
 NEW_POINTS = 300
@@ -56,24 +56,40 @@ def collect(model: Any, data: TrainingData, held_out: HeldOut | None) -> Pools |
     )
 
 
-def refit(model: Any, runs: Runs) -> Pools:
-    """From twins that are fitted on four fifths of the runs."""
-    (after, whole), grouped, errors, curves = _collectors(model, runs), runs.grouped(splits.FEWEST_TO_VALIDATE), [], []
+class Twin(NamedTuple):
+    """The same model, fitted without the spans `held`."""
+
+    members: tuple[Member, ...]
+    held: Array
+
+
+def twins_of(model: Any, runs: Runs, folds: Sequence[Fold]) -> list[Twin]:
     twins = []
-    for kept, held in splits.folds(grouped, 5, 0) if runs.is_points else [splits.hold_out(grouped, 0)]:
-        twin, fresh = clone(model), runs.take(held)
+    for kept, held in folds:
+        twin = clone(model)
         if not runs.is_points:
             twin.structure, twin.output_lags, twin.input_lags = model.structure_, None, None
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", AssumptionWarning)  # of a part of the runs, and so not of the model
-                twin.fit(runs.take(kept))
+                twins.append(Twin(twin.fit(runs.take(kept)).members_, held))
         except TsmetaError as error:
             raise TsmetaError(f"intervals come from refits on four fifths of the data, but {error}") from error
-        twins.append(twin.members_)
-        errors += replace(after, members=twin.members_).after_warm_up(fresh, fresh.spans(twin.warmup_))
+    return twins
+
+
+def refit(model: Any, runs: Runs) -> Pools:
+    """From twins that are fitted on four fifths of the runs."""
+    (after, whole), errors, curves = _collectors(model, runs), [], []
+    if runs.is_points:
+        twins = model._twins
+    else:
+        twins = twins_of(model, runs, [splits.hold_out(runs.grouped(splits.FEWEST_TO_VALIDATE), 0)])
+    for members, held in twins:
+        fresh, warmup = runs.take(held), max(member.system.warmup for member in members)
+        errors += replace(after, members=members).after_warm_up(fresh, fresh.spans(warmup))
         if not runs.is_points and len(runs) >= FEWEST_SCENARIOS and np.isin(held[:, 0], runs.beginnings()[:, 0]).all():
-            curves += replace(whole, members=twin.members_).from_scenario(fresh, fresh.spans())
+            curves += replace(whole, members=members).from_scenario(fresh, fresh.spans())
     if runs.is_points and errors:
         held_out = np.sqrt(np.mean(np.vstack([each.errors for each in errors]) ** 2, axis=0))
         with np.errstate(all="ignore"):
@@ -82,7 +98,7 @@ def refit(model: Any, runs: Runs) -> Pools:
     return Pools(after.pool(errors), whole.pool(curves, by_age=True) if curves else None)
 
 
-def _jackknife(members: Sequence[Member], twins: Sequence[Sequence[Member]], points: Runs) -> Array:
+def _jackknife(members: Sequence[Member], twins: Sequence[Twin], points: Runs) -> Array:
     """The fit's own error at new points, by how far its twins stray from it there.
 
     A few held-out errors may all be small by luck. The error at a new point is no smaller than this.
@@ -90,5 +106,6 @@ def _jackknife(members: Sequence[Member], twins: Sequence[Sequence[Member]], poi
     rng, frame = np.random.default_rng(0), points.frame
     mixed = {name: rng.choice(frame[name].to_numpy(), NEW_POINTS) for name in sorted(points.static)}
     fresh = Runs(frame.iloc[np.zeros(NEW_POINTS, int)].assign(**mixed), points.roles)
-    own, *others = (combined_path(each, fresh, fresh.spans(), measured_in(fresh)) for each in (members, *twins))
+    fits = members, *(twin.members for twin in twins)
+    own, *others = (combined_path(each, fresh, fresh.spans(), measured_in(fresh)) for each in fits)
     return np.sqrt((len(twins) - 1) * np.mean((np.array(others) - own) ** 2, axis=(0, 1)))

@@ -11,17 +11,19 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 import tsmeta
 from tsmeta.dynamics.kernel import Kernel
 from tsmeta.dynamics.noise import Noise
+from tsmeta.models.curve_errors import CurveErrors
 from tsmeta.models.domain import Domain
 from tsmeta.models.held_out import HeldOutError
 from tsmeta.models.pools import Pools
 from tsmeta.models.stored_systems import CONFIG, TopMember
+from tsmeta.models.training_scenarios import TrainingScenarios
 from tsmeta.structure.terms import Structure
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import PathLike, read_json, write_atomic
 from tsmeta.support.limits import limit
 
-# Format 4 lacks the held-out error, format 3 also hidden states and mixtures, and format 2 also fields that have
-# defaults: bounds, notes, and the levels of series.
+# Format 4 lacks the held-out errors and the training scenarios, format 3 also hidden states and mixtures, and format 2
+# also fields that have defaults: bounds, notes, and the levels of series.
 FORMAT = 5
 _SIZED = {"domain", "members", "noise"}  # where every whole number is a size, a lag or an index
 
@@ -39,6 +41,8 @@ class _ModelFile(BaseModel):
     noise: Pools
     notes: tuple[str, ...] = ()
     held_out: HeldOutError | None = None
+    scenarios: TrainingScenarios | None = None
+    curve_errors: CurveErrors | None = None
 
 
 def _adapter(kind: Any) -> TypeAdapter[Any]:
@@ -81,9 +85,9 @@ def save(model: Any, path: PathLike) -> None:
         )
     outputs = range(len(model.domain_.roles.targets))
     try:
-        noise = model._pools
+        noise, curve_errors = model._pools, model._curve_errors
     except TsmetaError:  # too few points to refit on: the model is worth keeping without intervals
-        noise = Pools(Noise.of([], tuple("added" for _ in outputs)))
+        noise, curve_errors = Pools(Noise.of([], tuple("added" for _ in outputs))), None
     stored = _ModelFile(
         written_by=tsmeta.__version__,
         family=family,
@@ -100,6 +104,8 @@ def save(model: Any, path: PathLike) -> None:
         noise=noise,
         notes=model.notes_,
         held_out=model._held_out if model._is_quick else vars(model).get("_held_out"),
+        scenarios=model._scenarios,
+        curve_errors=curve_errors,
     )
     content = json.loads(stored.model_dump_json())
     content["sha256"] = _checksum(content)
@@ -136,6 +142,14 @@ def _whole_numbers(value: Any) -> Iterator[int]:
             yield from _whole_numbers(item)
 
 
+def _knows_its_runs(stored: _ModelFile) -> bool:
+    scenarios, errors, outputs = stored.scenarios, stored.curve_errors, len(stored.domain.roles.targets)
+    if scenarios is None:
+        return errors is None
+    is_sound = scenarios.is_consistent(stored.domain) and scenarios.length <= stored.domain.length
+    return is_sound and (errors is None or errors.is_consistent(scenarios.count, scenarios.length, outputs))
+
+
 def restore(path: PathLike, families: Mapping[str, type], kernels: Mapping[str, type[Kernel]]) -> Any:
     """Read a model file, given the classes that its names may stand for."""
     content = read_json(path, "model", FORMAT)
@@ -152,10 +166,11 @@ def restore(path: PathLike, families: Mapping[str, type], kernels: Mapping[str, 
         pools = [pool for pool in (stored.noise.warm_up, stored.noise.scenario) if pool is not None]
         is_sound = all(pool.is_consistent(targets) for pool in pools) and len(stored.details) == len(targets)
         is_sound = is_sound and (stored.held_out is None or stored.held_out.is_consistent(len(targets)))
-        if not (members and pools and is_sound and stored.domain.is_consistent()):
+        if not (members and pools and is_sound and stored.domain.is_consistent() and _knows_its_runs(stored)):
             raise ValueError("its parts do not fit together")
         model.members_, model.domain_, model._pools = members, stored.domain, stored.noise
         model.notes_, model._held_out = stored.notes, stored.held_out
+        model._scenarios, model._curve_errors = stored.scenarios, stored.curve_errors
         for name, kind in model._stored.items():
             values = [_adapter(kind).validate_python((details[name],))[0] for details in stored.details]
             setattr(model, name, model._each(values.__getitem__))

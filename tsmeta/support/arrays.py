@@ -26,3 +26,12 @@ def span_rows(spans: Array) -> Array:
 def span_ages(spans: Array) -> Array:
     """For each of `span_rows`, how many rows of its span come before it."""
     return span_rows(spans - spans[:, :1])
+
+
+def to_digits(values: Array, digits: int) -> Array:
+    """Rounded to significant digits, so that they are short in a file."""
+    with np.errstate(all="ignore"):
+        places = digits - 1 - np.floor(np.log10(np.abs(values)))
+        scale = 10.0 ** np.abs(places)
+        rounded = np.where(places > 0, np.round(values * scale) / scale, np.round(values / scale) * scale)
+    return np.where(np.isfinite(rounded), rounded, values)

@@ -35,6 +35,12 @@ class HeldOut:
         return cls(np.vstack([folds[fold][1] for fold in used]), np.concatenate(paths))
 
 
+def widening(parameters: float, rows: int) -> float:
+    """The factor from the errors of a least-squares fit on its own rows to those on new ones."""
+    share = min(MOST_WIDENING, parameters / rows)
+    return float(np.sqrt((1 + share) / (1 - share)))
+
+
 def entries_for(members: Sequence[Member], *, is_fed_back: bool) -> tuple[Entry, ...]:
     """Only a single model that was trained one step ahead has residuals that mean something when fed back."""
     return tuple("fed_back" if is_fed_back else "summed" if adds else "added" for adds in members[0].system.integrates)
@@ -87,8 +93,7 @@ class Collector:
 
     def widened(self, stretches: list[Stretch], size: int, rows: int) -> list[Stretch]:
         """Training residuals, enlarged for the parameters that they paid for."""
-        share = min(MOST_WIDENING, size / len(self.members) / len(self.entries) / rows)
-        return [each.times(np.sqrt((1 + share) / (1 - share))) for each in stretches]
+        return [each.times(widening(size / len(self.members) / len(self.entries), rows)) for each in stretches]
 
     def pool(self, stretches: Sequence[Stretch], *, by_age: bool = False) -> Noise:
         """With `by_age`, the errors are taken relative to their size at each time."""

@@ -138,9 +138,9 @@ class Auto(Metamodel):
         verdicts = [self._verdict_of(race, weights, winners, np.asarray(path), m) for m in range(len(requests))]
         leader = next(iter(winners))
         lends = weights[leader].min() >= LEADING and not data.train.is_points
-        pools = vars(winners[leader][0]).get("_pools") if lends else None
+        lent = [vars(winners[leader][0]).get(name) if lends else None for name in ("_pools", "_curve_errors")]
         held_out = HeldOut(race.spans(folds), np.asarray(path))
-        return Fitted([Member(Mixture(tuple(shares)))], [{"_verdict": each} for each in verdicts], held_out, pools)
+        return Fitted([Member(Mixture(tuple(shares)))], [{"_verdict": each} for each in verdicts], held_out, *lent)
 
     def _race(self, workers: Workers, data: TrainingData, requests: Sequence[Request], budget: float) -> Race:
         objective = self._trained_on
