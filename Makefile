@@ -28,6 +28,7 @@ reports: .venv/installed-dev
 	$(BIN)/python studies/trading_figure_of_merit.py
 	$(BIN)/python studies/design_criteria.py
 	$(BIN)/python studies/planning_optimum.py
+	$(BIN)/python studies/sequential_design.py
 	$(BIN)/python studies/calibration.py
 	$(BIN)/python studies/benchmark_reading.py
 	$(BIN)/python studies/readme_picture.py
@@ -39,6 +40,7 @@ benchmarks: .venv/installed-dev .venv/installed-peers .venv/jax/installed
 	$(BIN)/python studies/benchmark_learning.py
 	$(BIN)/python studies/benchmark_accuracy.py
 	$(BIN)/python studies/benchmark_speed.py
+	$(BIN)/python studies/benchmark_calibrate.py
 	$(BIN)/python studies/benchmark_export.py
 
 $(BIN)/python:

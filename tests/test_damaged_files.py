@@ -114,6 +114,9 @@ def test_model_files(path, tmp_path):
                 lambda m: m.sample(frame, 2),
                 lambda m: tsmeta.response(m, roles.inputs[0], output=roles.targets[0], steps=3),
                 lambda m: (m.simulate(runs), m.sample(runs, 2), m.predict(runs)),
+                lambda m: tsmeta.sobol_indices(m, output=roles.targets[0], summary="each_step", n=16),
+                lambda m: m._scenarios and tsmeta.suggest(m, 1),
+                lambda m: m._scenarios and rng.random() < 0.3 and tsmeta.calibrate(m, frame.drop(columns="s")),
             ):
                 with no_crash(damage):
                     use(model)

@@ -107,6 +107,16 @@ def test_a_file_of_format_5_keeps_its_held_out_error(tmp_path):
     assert "tried on 2 runs" in (tmp_path / "page.html").read_text("utf-8")
 
 
+def test_a_file_of_format_5_keeps_its_training_runs_and_their_errors():
+    """It was fitted on y = 0.6 y[t-1] + s u[t] with a little noise."""
+    model, u = tsmeta.load(FIXTURES / "model_format_5" / "adl_with_runs.json"), np.cos(np.arange(8))
+    y = np.append(0, np.convolve(1.2 * u[1:], 0.6 ** np.arange(7))[:7])
+    found = tsmeta.calibrate(model, {"u": u, "y": y}).table.loc["s"]
+    assert 1.1 < found["lower"] < 1.2 < found["upper"] < 1.3
+    assert tsmeta.sobol_indices(model, summary="each_step", n=64).overall["total"].idxmax() == "u"
+    assert tsmeta.suggest(model, 2).frame.shape == (2, 9)
+
+
 def resealed(content):
     return json.dumps({**content, "sha256": storage._checksum(content)})
 

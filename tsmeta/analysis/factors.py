@@ -1,11 +1,11 @@
-"""Which static inputs a question varies, and over what."""
+"""Which inputs a question varies, and over what."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from tsmeta.data.factors import label
 from tsmeta.experiments.design import Factor, as_factors
@@ -18,7 +18,10 @@ Bounds: TypeAlias = Mapping[str, Sequence[Any]] | list[Factor] | None
 
 @dataclass(frozen=True)
 class Varied:
-    """An input between two numbers. A factor's `levels` stand for the whole numbers from 0."""
+    """An input between two numbers. A factor's `levels` stand for the whole numbers from 0.
+
+    Several of one name are the pieces of an input series, in the order of time.
+    """
 
     name: str
     low: float
@@ -33,20 +36,60 @@ class Varied:
     def spread(self, shares: Array) -> Array:
         """Numbers that are uniform over it, from numbers that are uniform from 0 to 1."""
         width = self.high - self.low
-        return self.low + (np.floor(shares * (width + 1)) if self.integer else shares * width)
+        return self.low + (np.minimum(np.floor(shares * (width + 1)), width) if self.integer else shares * width)
 
 
-def settings_at(factors: Sequence[Varied], points: Array) -> pd.DataFrame:
-    """From (points, factors) of numbers."""
-    return pd.DataFrame({factor.name: factor.at(column) for factor, column in zip(factors, points.T, strict=True)})
+@dataclass(frozen=True)
+class Drawn(Varied):
+    """An input series that takes one of several `courses`, (count, steps), which stand for the whole numbers from 0."""
+
+    courses: Array = field(default_factory=lambda: np.empty((0, 0)), compare=False)
+
+    @classmethod
+    def of(cls, name: str, courses: Array) -> "Drawn":
+        return cls(name, 0, len(courses) - 1, True, courses=courses)
+
+    def at(self, numbers: Array) -> Array:
+        return self.courses[np.round(numbers).astype(int)]
 
 
-def check_values(domain: Domain, names: Iterable[str]) -> None:
-    """Refuse names that are no inputs of the model."""
+def settings_at(factors: Sequence[Varied], points: Array) -> dict[str, Array]:
+    """From (points, factors) of numbers: for each input a value per point, or (points, pieces) of a series."""
+    columns: dict[str, list[Array]] = {}
+    for factor, column in zip(factors, points.T, strict=True):
+        columns.setdefault(factor.name, []).append(factor.at(column))
+    return {name: each[0] if len(each) == 1 else np.column_stack(each) for name, each in columns.items()}
+
+
+def settings_within(factors: Sequence[Varied], shares: Array) -> dict[str, Array]:
+    """The same from (points, factors) in the unit cube."""
+    return settings_at(factors, np.transpose([f.spread(u) for f, u in zip(factors, shares.T, strict=True)]))
+
+
+def plain(factor: Varied, number: float) -> Any:
+    """One value, as a user would write it."""
+    return factor.levels[round(number)] if factor.levels else round(number) if factor.integer else float(number)
+
+
+def check_values(domain: Domain, values: Mapping[str, Any]) -> None:
+    """Refuse names that are no inputs of the model, and values that they cannot have."""
     known = [*domain.roles.static, *domain.roles.inputs]
-    for name in names:
+    for name, value in values.items():
         if name not in known:
             raise TsmetaError(f"{name!r} is no input of the model. {suggest(name, known)}")
+        for each in np.array(value, object).ravel():
+            if name in domain.levels and label(each) not in domain.levels[name]:
+                levels = suggest(each, domain.levels[name])
+                raise TsmetaError(f"{name!r} is {each!r}, which the training data never showed. {levels}")
+            if name in domain.ranges and not (isinstance(each, Real | np.bool_) and np.isfinite(float(each))):
+                raise TsmetaError(f"the model needs a number for {name!r}, not {each!r}.")
+
+
+def entries(bounds: Bounds) -> dict[str, Any]:
+    """By name: a Factor, a pair of numbers, or a list of levels."""
+    if isinstance(bounds, Mapping):
+        return {each.name if isinstance(each, Factor) else name: each for name, each in bounds.items()}
+    return {factor.name: factor for factor in as_factors(bounds or [])}
 
 
 def static_factors(
@@ -59,20 +102,35 @@ def static_factors(
     check_values(domain, fixed)
     free = [name for name in domain.roles.static if name not in fixed]
     if bounds is None:
-        varied = [_as_in_training(domain, name) for name in free]
+        varied = [as_in_training(domain, name) for name in free]
     else:
-        varied = [
-            _as_given(domain, free, each)
-            for each in (bounds.items() if isinstance(bounds, Mapping) else as_factors(bounds))
-        ]
+        varied = [as_given(domain, free, name, each) for name, each in entries(bounds).items()]
         others = [name for name in free if name not in (*supplied, *(each.name for each in varied))]
-        varied += [_as_in_training(domain, name) for name in others if domain.is_choice(name)]
-    if not (varied := [each for each in varied if each.high > each.low]):
+        varied += [as_in_training(domain, name) for name in others if domain.is_choice(name)]
+    return [each for each in varied if each.high > each.low]
+
+
+def require_some(factors: list[Varied]) -> list[Varied]:
+    if not factors:
         raise TsmetaError("the model has no static input that varies. Fit it on runs with several settings.")
-    return varied
+    return factors
 
 
-def _as_in_training(domain: Domain, name: str) -> Varied:
+def split_series(domain: Domain, bounds: Bounds, fixed: Mapping[str, Any], length: int) -> tuple[Bounds, list[Varied]]:
+    """The bounds of the static inputs, and the pieces of the series: one per lag of a Factor, and else one in all."""
+    given, pieces = entries(bounds), []
+    free = [name for name in domain.roles.inputs if name not in fixed]
+    for name in [name for name in given if name in free]:
+        each = given.pop(name)
+        count = 1 + (each.lags or 0) if isinstance(each, Factor) else 1
+        if count > length:
+            raise TsmetaError(f"{name!r} has {count:,} pieces, for {length:,} steps. Give it fewer lags.")
+        each = replace(each, lags=None) if isinstance(each, Factor) else each
+        pieces += [as_given(domain, free, name, each)] * count
+    return (given if pieces else bounds), pieces
+
+
+def as_in_training(domain: Domain, name: str) -> Varied:
     if name in domain.levels:
         return _of_levels(name, sorted(domain.value_of(name, level) for level in domain.levels[name]))
     return Varied(name, domain.ranges[name].low, domain.ranges[name].high, domain.is_choice(name))
@@ -82,13 +140,11 @@ def _of_levels(name: str, levels: Sequence[Any]) -> Varied:
     return Varied(name, 0, len(levels) - 1, True, tuple(levels))
 
 
-def _as_given(domain: Domain, free: Sequence[str], given: Factor | tuple[str, Any]) -> Varied:
-    given = given[1] if isinstance(given, tuple) and isinstance(given[1], Factor) else given
-    name = given.name if isinstance(given, Factor) else given[0]
+def as_given(domain: Domain, free: Sequence[str], name: str, given: Any) -> Varied:
     if name not in free or (isinstance(given, Factor) and given.lags is not None):
         raise TsmetaError(f"{name!r} is no free static input of the model. {suggest(name, free)}")
     if name not in domain.levels:
-        (factor,) = [given] if isinstance(given, Factor) else as_factors(dict([given]))
+        (factor,) = [given] if isinstance(given, Factor) else as_factors({name: given})
         return Varied(
             name,
             factor.low,
@@ -96,7 +152,7 @@ def _as_given(domain: Domain, free: Sequence[str], given: Factor | tuple[str, An
             factor.integer or (domain.is_choice(name) and (factor.low, factor.high) == (0, 1)),
         )
     known = domain.levels[name]
-    levels = [] if isinstance(given, Factor) or np.ndim(given[1]) != 1 else list(dict.fromkeys(map(label, given[1])))
+    levels = [] if isinstance(given, Factor) or np.ndim(given) != 1 else list(dict.fromkeys(map(label, given)))
     if len(levels) < 2 or not set(levels) <= set(known):
         raise TsmetaError(
             f"{name!r} is a factor. List two or more of its levels, or none for all: {', '.join(sorted(known))}."

@@ -1,6 +1,6 @@
-"""The best static inputs according to a metamodel, and a check of them on the simulator."""
+"""The best inputs according to a metamodel, and a check of them on the simulator."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,11 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, stats
 
-from tsmeta.analysis.factors import Bounds, settings_at
-from tsmeta.analysis.scenario import SUMMARIES, Scenario, given_runs, held_line, spelt
-from tsmeta.data.factors import label
+from tsmeta.analysis.confirmation import curves_of, simulate_at
+from tsmeta.analysis.factors import Bounds, Varied, plain, require_some, settings_at, split_series
+from tsmeta.analysis.scenario import (
+    MERIT,
+    SUMMARIES,
+    Scenario,
+    as_text,
+    given_runs,
+    held_line,
+    require_model,
+    spelt,
+    stretched,
+    times,
+    variants,
+)
 from tsmeta.data.runs import Runs
-from tsmeta.experiments.farm import run_design
 from tsmeta.experiments.simulator import Simulator
 from tsmeta.models.base import Metamodel
 from tsmeta.support.arrays import Array, derive_seed
@@ -48,7 +59,11 @@ class Confirmation:
 
 @dataclass(frozen=True)
 class Optimum:
-    """`value` and `constrained` are the metamodels' predictions at `inputs`, with the others `held`."""
+    """`value` and `constrained` are the metamodels' predictions at `inputs`, with the others `held`.
+
+    An input series has a value per step in `inputs`, and one per piece in `pieces`. `curves` has the chosen series and
+    the model's outputs by time, for the first scenario.
+    """
 
     inputs: dict[str, Any]
     value: float
@@ -57,9 +72,12 @@ class Optimum:
     stop_reason: str
     confirmation: Confirmation | None = None
     held: dict[str, Any] = field(default_factory=dict)
+    pieces: dict[str, list[Any]] = field(default_factory=dict)
+    curves: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
 
     def __str__(self) -> str:
-        lines = [*spelt(self.inputs), *held_line(self.held)]
+        series = {name: ", then ".join(map(as_text, levels)) for name, levels in self.pieces.items()}
+        lines = [*spelt(self.inputs | series), *held_line(self.held)]
         lines += [
             f"predicted {name}: {value:.6g}" for name, value in {self.output: self.value, **self.constrained}.items()
         ]
@@ -76,39 +94,70 @@ def optimise(
     model: Metamodel,
     bounds: Bounds = None,
     *,
-    maximise: bool = False,
+    maximise: bool | None = None,
     output: str | None = None,
     summary: str = "mean",
     constraints: Sequence[Constraint] = (),
     runs: Runs | None = None,
     fixed: Mapping[str, Any] | None = None,
+    steps: int | None = None,
     simulator: Simulator | None = None,
     replications: int = 20,
     value: ValueFunction | None = None,
     random_state: int = 0,
 ) -> Optimum:
-    """Minimise (or maximise) the output over the static inputs, by differential evolution.
+    """Minimise or maximise an output, or a figure of merit of several, by differential evolution.
 
     Parameters
     ----------
-    bounds, output, summary, runs, fixed
-        As in `sobol_indices`. Use ``Factor(name, low, high, integer=True)`` for whole numbers.
+    model, output, runs, fixed, steps, random_state
+        As in `sobol_indices`. With several `runs`, their mean is optimised.
+    bounds : dict or list of Factor, optional
+        As in `sobol_indices`; ``Factor(name, low, high, integer=True)`` keeps an input whole. An input series that is
+        named here is chosen too. As in a design, ``Factor(name, low, high, lags=3)`` gives it four levels, each
+        held for a quarter of the run; a pair of numbers gives it one.
+    maximise : bool, optional
+        By default the output is minimised, and a figure of merit of a joint model's outputs maximised.
+    summary : {"mean", "last", "peak"}
+        What is taken of the curve.
+    constraints : list of Constraint
+        Limits on other outputs, of this model or others.
     simulator : function or command, optional
-        As in `run_design`. It is run `replications` times at the optimum, with fresh seeds, and is given the
-        varied and fixed inputs, the other static inputs that varied in training, and the series in `runs`.
+        As in `run_design`. It is run at the optimum, with fresh seeds, and is given the varied and fixed inputs, the
+        other static inputs that varied in training, and the series in `runs`.
+    replications : int
+        The number of those runs.
     value : ValueFunction, optional
-        If the model's target is a figure of merit, the function that makes it from the simulator's outputs.
+        For a joint model, with no `output` named: its figure of merit is optimised, step by step from the model's
+        outputs and inputs. If the model's target is itself a figure of merit: what makes it from the simulator's.
+
+    Returns
+    -------
+    Optimum
+        With `.inputs`, `.value` and, from a simulator, `.confirmation`.
     """
     fixed = dict(fixed or {})
+    require_model(model)
     check_bounded("replications", replications, "RUNS", 2)
-    runs = given_runs(model, runs)
-    goal = Scenario(model, output, summary, runs, fixed)
-    factors, limits = goal.factors(bounds), []
+    runs, folded = given_runs(model, runs), _folded(model, output, value)
+    goal = Scenario(model, output, summary, runs, fixed, steps, folded)
+    bounds, pieces = split_series(model.domain_, bounds, fixed, min(map(len, goal.frames)))
+    factors, limits = require_some([*goal.factors(bounds), *pieces]), []
+    maximise = folded is not None if maximise is None else maximise
     for constraint in constraints:
         if not constraint.low < constraint.high:
             raise TsmetaError(f"a constraint's low ({constraint.low:g}) must be below its high ({constraint.high:g}).")
         own = runs and Runs(runs.frame, constraint.model.domain_.roles, runs.step, starts=runs.starts)
-        limits.append(Scenario(constraint.model, constraint.output, constraint.summary, own, fixed))
+        limits.append(
+            Scenario(
+                constraint.model,
+                constraint.output,
+                constraint.summary,
+                own,
+                fixed,
+                None if constraint.model.domain_.roles.points else steps,
+            )
+        )
     for scenario in (goal, *limits):
         scenario.warn_outside(factors)
 
@@ -146,48 +195,70 @@ def optimise(
     if getattr(found, "maxcv", 0) > 0 or not np.isfinite(found.fun):
         nearest = ", ".join(f"{name} {level:.6g}" for name, level in constrained.items()) or "a free run that diverges"
         raise TsmetaError(f"no setting within the bounds is feasible; the nearest has {nearest}. Relax the limits.")
-    best = {
-        f.name: f.levels[round(x)] if f.levels else round(x) if f.integer else x
-        for f, x in zip(factors, found.x.tolist(), strict=True)
+    levels = _by_name(factors, found.x)
+    series = {name: levels[name] for name in levels if name in model.domain_.roles.inputs}
+    best = {name: each[0] for name, each in levels.items()}
+    best |= {
+        name: stretched(np.array([each], object), len(goal.frames[0]))[0].tolist() for name, each in series.items()
     }
     real = None
     if simulator is not None:
-        real = _confirm(
-            simulator, goal, limits, best, fixed, runs, value, replications, derive_seed(random_state, "confirm")
-        )
+        if len(goal.frames) > 1:
+            raise TsmetaError("a confirmation needs one scenario. Give runs= with a single run.")
+        named = [*fixed, *(model.domain_.roles.inputs if runs is not None else ())]
+        given = {name: level for name, level in fixed.items() if name in model.domain_.roles.static} | best
+        seed = derive_seed(random_state, "confirm")
+        made = simulate_at(simulator, model.domain_, goal.frames[0], given, named, replications, seed)
+        real = _confirm(made, goal, limits, value, goal.frames[0].assign(**best))
     reason = "its population agreed" if found.success else "it reached 300 generations"
-    return Optimum(best, float(evaluate(goal)(found.x)[0]), goal.label, constrained, reason, real, goal.held(factors))
+    predicted, curves = float(evaluate(goal)(found.x)[0]), _curves(goal, settings_at(factors, found.x[None]), series)
+    return Optimum(best, predicted, goal.label, constrained, reason, real, goal.held(factors), series, curves)
+
+
+def _folded(model: Metamodel, output: str | None, value: ValueFunction | None) -> ValueFunction | None:
+    """The value function, if it is to be applied to the model's outputs."""
+    if value is not None and not isinstance(value, ValueFunction):
+        raise TsmetaError(f"value must be a ValueFunction, not {type(value).__name__}. Use ValueFunction.load.")
+    domain = model.domain_
+    is_of_merit = len(domain.roles.targets) == 1 and value is not None and domain.roles.target not in value.names
+    if value is None or output is not None or not domain.roles.joint or is_of_merit:
+        return None
+    for name in [name for name in value.names if name not in domain.ranges]:
+        raise TsmetaError(
+            f"the value function needs {name!r}, which the model does not give. Fit one model of all attributes, or "
+            f"of the figure of merit itself. {suggest(name, domain.ranges)}"
+        )
+    return value
+
+
+def _by_name(factors: Sequence[Varied], point: Array) -> dict[str, list[Any]]:
+    levels: dict[str, list[Any]] = {}
+    for factor, number in zip(factors, point.tolist(), strict=True):
+        levels.setdefault(factor.name, []).append(plain(factor, number))
+    return levels
+
+
+def _curves(goal: Scenario, settings: dict[str, Array], series: Iterable[str]) -> pd.DataFrame:
+    domain, frame = goal.model.domain_, goal.frames[0]
+    rows, paths = next(variants(goal.model, frame, settings))
+    table = rows[list(series)].assign(**dict(zip(domain.roles.targets, paths[0].T, strict=True)))
+    if goal.value is not None:
+        table[MERIT] = next(goal.paths(frame, settings))[0]
+    return table.set_axis(pd.Index(times(domain, len(frame)), name="time"))
 
 
 def _confirm(
-    simulator: Simulator,
-    goal: Scenario,
-    limits: list[Scenario],
-    best: dict[str, Any],
-    fixed: dict[str, Any],
-    runs: Runs | None,
-    value: ValueFunction | None,
-    replications: int,
-    seed: int,
+    real: Runs, goal: Scenario, limits: list[Scenario], value: ValueFunction | None, inputs: pd.DataFrame
 ) -> Confirmation:
-    domain, frame = goal.model.domain_, goal.frames[0]
-    if len(goal.frames) > 1:
-        raise TsmetaError("a confirmation needs one scenario. Give runs= with a single run.")
-    settings = {
-        name: domain.value_of(name, label(frame[name].iloc[0])) if name in domain.levels else frame[name].iloc[0]
-        for name in domain.roles.static
-        if name in domain.levels or domain.varies(name)
-    }
-    settings |= {name: level for name, level in fixed.items() if name in domain.roles.static} | best
-    series = {name: frame[name].to_numpy() for name in domain.roles.inputs if runs is not None or name in fixed}
-    real = run_design(simulator, pd.DataFrame([settings]), fixed=series, replications=replications, seed=seed)
-
     def summarised(scenario: Scenario, table: pd.DataFrame, name: str) -> Array:
-        if name not in table:
-            raise TsmetaError(f"the simulator has no output {name!r}. {suggest(name, table.columns)}")
-        paths = [run[name].to_numpy(float)[None, scenario.skipped :] for _, run in table.groupby(table.columns[0])]
+        paths = [curve[None, scenario.skipped : scenario.steps] for curve in curves_of(table, name)]
         return np.concatenate([SUMMARIES[scenario.summary](path, axis=1) for path in paths])
 
+    # An input series may be an attribute, as a cost is, and the simulator need not hand it back.
+    lacking = [name for name in goal.model.domain_.roles.inputs if name not in real.frame]
+    if value is not None and (real.lengths == len(inputs)).all():
+        columns = {name: np.tile(inputs[name].to_numpy(), len(real)) for name in lacking if name in value.names}
+        real = Runs(real.frame.assign(**columns), real.roles, real.step, starts=real.starts)
     count = len(real)
     if count < 2 + (value is not None):
         raise TsmetaError(f"only {count} replication(s) finished, too few for an interval. Ask for more.")
@@ -197,7 +268,7 @@ def _confirm(
     else:  # merit is a function of means over the replications, so its error comes from the jackknife
 
         def merit(kept: Array) -> float:
-            return float(summarised(goal, value.apply(real.select(kept)).frame, "merit")[0])
+            return float(summarised(goal, value.apply(real.select(kept)).frame, MERIT)[0])
 
         mean = merit(np.arange(count))
         error = np.std([merit(np.delete(np.arange(count), out)) for out in range(count)]) * np.sqrt(count - 1)

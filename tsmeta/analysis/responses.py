@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsmeta.analysis.factors import Bounds, Varied, check_values
+from tsmeta.analysis.factors import Bounds, Varied, check_values, require_some
 from tsmeta.analysis.scenario import Scenario, curves, output_of, spelt, typical_run
 from tsmeta.data.runs import Runs
 from tsmeta.models.base import Metamodel
@@ -86,7 +86,7 @@ def response(
     during = slice(start, None if kind == "step" else start + 1)
     moved[during] = level or moved[during] + size
     both = pd.concat([resting, resting.assign(**{name: moved})], ignore_index=True)
-    still, disturbed = curves(model, output, both, length)[:, start : start + steps]
+    still, disturbed = curves(model, both, length)[:, start : start + steps, roles.targets.index(output)]
     change = pd.Series(disturbed - still, name=output).rename_axis("step")
     return Response(change, input, kind, np.nan if level else size)
 
@@ -117,7 +117,7 @@ def surface(
     check_bounded("resolution", resolution, "ROWS", 2)
     check_limit("ROWS", resolution**2, f"the grid would have {resolution**2:,} points", "Use a lower resolution")
     scenario = Scenario(model, output, summary, runs, fixed or {})
-    factors = scenario.factors(bounds)
+    factors = require_some(scenario.factors(bounds))
     numeric = [factor for factor in factors if not factor.levels]
     measured = [factor for factor in numeric if not model.domain_.is_choice(factor.name)]
     options = [factors, numeric, measured] if bounds is None else [factors, factors[: len(bounds)]]

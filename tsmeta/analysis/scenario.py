@@ -1,20 +1,28 @@
-"""Asking a metamodel about many settings of its static inputs at once."""
+"""Asking a metamodel about many settings of its inputs at once."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from itertools import product
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from tsmeta.analysis.factors import Bounds, Varied, static_factors
+from tsmeta.analysis.factors import Bounds, Drawn, Varied, static_factors
 from tsmeta.data.runs import Runs
 from tsmeta.models.base import Metamodel
+from tsmeta.models.domain import Domain
 from tsmeta.models.free_runs import as_scenarios
+from tsmeta.models.training_scenarios import TrainingScenarios
 from tsmeta.support.arrays import Array
-from tsmeta.support.errors import ExtrapolationWarning, TsmetaError, check_choice
+from tsmeta.support.errors import DivergenceWarning, ExtrapolationWarning, TsmetaError, check_choice
+from tsmeta.support.limits import check_bounded
+from tsmeta.training.data import FEWEST_SCENARIOS
+from tsmeta.value.function import ValueFunction
 
+Settings: TypeAlias = Mapping[str, Array] | pd.DataFrame
+MERIT = "merit"
 SUMMARIES: dict[str, Any] = {"mean": np.mean, "last": lambda paths, axis: paths[:, -1], "peak": np.max}
 AT_ONCE = 400_000  # rows
 
@@ -49,11 +57,68 @@ def typical_run(model: Metamodel, length: int | None = None) -> pd.DataFrame:
     return pd.DataFrame(values, index=range(length or max(domain.length, model.warmup_ + 1)))
 
 
-def curves(model: Metamodel, output: str, frame: pd.DataFrame, length: int) -> Array:
-    """(scenarios, length) for consecutive scenarios. The frame is the package's own, so it is not checked again."""
+def curves(model: Metamodel, frame: pd.DataFrame, length: int) -> Array:
+    """(scenarios, length, outputs) for consecutive scenarios. The frame is the package's own, and needs no checks."""
     roles = replace(model.domain_.roles, run=None, time=None, is_scenario=model._has_start)
     found = model.simulate(Runs(frame, roles, starts=np.arange(0, len(frame) + 1, length)))
-    return (found[output] if roles.joint else found).to_numpy().reshape(-1, length)
+    return found.to_numpy().reshape(-1, length, len(roles.targets))
+
+
+def stretched(pieces: Array, length: int) -> Array:
+    """(settings, length), from a value per setting or (settings, pieces). Each piece is held equally long."""
+    pieces = np.reshape(pieces, (len(pieces), -1))
+    return pieces[:, np.arange(length) * pieces.shape[1] // length]
+
+
+def variants(model: Metamodel, frame: pd.DataFrame, settings: Settings) -> Iterator[tuple[pd.DataFrame, Array]]:
+    """One scenario with each of many settings, in batches: their rows, and their `curves`."""
+    length, given = len(frame), {name: np.asarray(values) for name, values in settings.items()}
+    count, batch = len(next(iter(given.values()))), max(1, AT_ONCE // length)
+    for begin in range(0, count, batch):
+        columns = {
+            name: stretched(given[name][begin : begin + batch], length).ravel()
+            if name in given
+            else np.tile(frame[name].to_numpy(), min(batch, count - begin))
+            for name in frame
+        }
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ExtrapolationWarning)
+            paths = curves(model, rows := pd.DataFrame(columns, copy=False), length)
+        yield rows, paths
+
+
+def all_curves(model: Metamodel, frame: pd.DataFrame, settings: Settings) -> Array:
+    """Those of `variants` at once, for a search that passes over the settings at which the model diverges."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DivergenceWarning)
+        return np.concatenate([paths for _, paths in variants(model, frame, settings)])
+
+
+def times(domain: Domain, length: int) -> Array:
+    """On the clock of the training runs; where they share none, or have dates, the steps from 0."""
+    if domain.origin is None or not domain.step or domain.is_dated:
+        return np.arange(length)
+    clock = np.round(domain.origin + domain.step * np.arange(length), 12)
+    return clock.astype(int) if (clock == clock.round()).all() else clock
+
+
+def training_scenarios(model: Metamodel, purpose: str, other_way: str = "") -> TrainingScenarios:
+    """`purpose` is a clause that says what they are needed for."""
+    if model._scenarios is None:
+        is_few = 0 < model.domain_.runs < FEWEST_SCENARIOS
+        cause = f"was fitted on fewer than {FEWEST_SCENARIOS} runs" if is_few else "was saved without them"
+        raise TsmetaError(f"{purpose}, and the model {cause}. Fit it {'on more' if is_few else 'again'}{other_way}.")
+    return model._scenarios
+
+
+def training_values(model: Metamodel, name: str) -> Array:
+    """Of one input, in the runs that the model keeps: a value for each, or (runs, length) of a series."""
+    known, domain = model._scenarios, model.domain_
+    assert known is not None
+    values = np.array(known.static[name]) if name in known.static else known.series[name].by_run()
+    if name not in domain.levels:
+        return values
+    return np.array([domain.value_of(name, level) for level in domain.levels[name]], dtype=object)[values.astype(int)]
 
 
 def given_runs(model: Metamodel, runs: Any) -> Runs | None:
@@ -65,24 +130,44 @@ def given_runs(model: Metamodel, runs: Any) -> Runs | None:
 
 
 class Scenario:
-    """A model with all fixed but some static inputs. Called on a table of those, it gives one number each."""
+    """A model with all fixed but some inputs. Called on settings of those, it gives one number each.
+
+    With a `value` function, its output is the figure of merit of the model's outputs.
+    """
 
     def __init__(
-        self, model: Metamodel, output: str | None, summary: str, runs: Runs | None, fixed: Mapping[str, Any]
+        self,
+        model: Metamodel,
+        output: str | None,
+        summary: str,
+        runs: Runs | None,
+        fixed: Mapping[str, Any],
+        steps: int | None = None,
+        value: ValueFunction | None = None,
     ) -> None:
-        self.model, self.output, self.summary = model, output_of(model, output), summary
-        self.fixed = fixed
+        self.model, self.output, self.summary = model, MERIT if value else output_of(model, output), summary
+        self.fixed, self.steps, self.value, domain = fixed, steps, value, model.domain_
         check_choice("summary", summary, SUMMARIES)
-        self.label = self.output if model.domain_.roles.points else f"{summary} {self.output}"
+        check_bounded("steps", steps, "ROWS", optional=True)
+        if steps is not None and domain.roles.points:
+            raise TsmetaError("the model is of points, which have no time. Leave out steps.")
+        self.label = self.output if domain.roles.points else f"{summary} {self.output}"
         self.skipped = 0 if model._has_start else model.warmup_  # rows that the model does not predict
-        if (runs := given_runs(model, runs)) is None:
-            self.frames = [typical_run(model)]
-        else:
-            columns = [name for name in typical_run(model, 1) if name in runs.frame]
-            self.frames = [runs.frame.iloc[start:stop][columns] for start, stop in runs.spans(0)]
-            model.domain_.checked(runs, model.domain_.roles.inputs)
         known = typical_run(model, 1).to_dict("records")[0]
-        fixed = {name: value for name, value in fixed.items() if name in known}
+        fixed = {name: np.asarray(each) if np.ndim(each) else each for name, each in fixed.items() if name in known}
+        lengths = {name: len(each) for name, each in fixed.items() if np.ndim(each)}
+        if (runs := given_runs(model, runs)) is None:
+            self.frames = [typical_run(model, steps or next(iter(lengths.values()), None))]
+        else:
+            if steps is not None and runs.lengths.min() < steps:
+                raise TsmetaError(f"steps is {steps:,}, but a run has only {runs.lengths.min():,} rows. Use fewer.")
+            columns = [name for name in known if name in runs.frame]
+            self.frames = [runs.frame.iloc[start:stop][columns].iloc[:steps] for start, stop in runs.spans(0)]
+            domain.checked(runs, domain.roles.inputs)
+        for (name, length), frame in product(lengths.items(), self.frames):
+            if name in domain.roles.static or length != len(frame):
+                wanted = "one value" if name in domain.roles.static else f"one value, or {len(frame):,}"
+                raise TsmetaError(f"fixed has {length:,} values of {name!r}. Give it {wanted}.")
         self.supplied = [] if runs is None else list(runs.frame.columns)
         self.frames = [
             frame.assign(**{k: v for k, v in known.items() if k not in frame}).assign(**fixed) for frame in self.frames
@@ -98,33 +183,34 @@ class Scenario:
 
     def warn_outside(self, factors: list[Varied]) -> None:
         """Once, for the whole region."""
-        frame = pd.concat(self.frames)
-        edges = {each.name: np.resize([each.low, each.high], 2 * len(frame)) for each in factors if not each.levels}
+        frame, numeric = pd.concat(self.frames), [f for f in factors if not (f.levels or isinstance(f, Drawn))]
+        edges = {each.name: np.resize([each.low, each.high], 2 * len(frame)) for each in numeric}
         self.model.domain_.warn_outside(pd.concat([frame, frame]).assign(**edges))
 
-    def __call__(self, settings: pd.DataFrame) -> Array:
-        total = np.zeros(len(settings))
-        for frame in self.frames:
-            batch = max(1, AT_ONCE // len(frame))
-            for begin in range(0, len(settings), batch):
-                total[begin : begin + batch] += self._summaries(frame, settings.iloc[begin : begin + batch])
-        return total / len(self.frames)
+    def __call__(self, settings: Settings) -> Array:
+        summarise = SUMMARIES[self.summary]
+        by_frame = [[summarise(part, axis=1) for part in self.paths(frame, settings)] for frame in self.frames]
+        return np.mean([np.concatenate([np.empty(0), *parts]) for parts in by_frame], axis=0)
 
-    def _summaries(self, frame: pd.DataFrame, settings: pd.DataFrame) -> Array:
-        columns = {
-            name: np.repeat(settings[name].to_numpy(), len(frame))
-            if name in settings
-            else np.tile(frame[name].to_numpy(), len(settings))
-            for name in frame
-        }
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ExtrapolationWarning)
-            paths = curves(self.model, self.output, pd.DataFrame(columns), len(frame))
-        return SUMMARIES[self.summary](paths[:, self.skipped :], axis=1)
+    def paths(self, frame: pd.DataFrame, settings: Settings) -> Iterator[Array]:
+        """The output's curves, as batches of (settings, predicted rows)."""
+        targets = self.model.domain_.roles.targets
+        for rows, paths in variants(self.model, frame, settings):
+            if self.value is None:
+                yield paths[:, self.skipped :, targets.index(self.output)]
+            else:
+                outcomes = rows.assign(**dict(zip(targets, paths.reshape(len(rows), -1).T, strict=True)))
+                # A value curve is flat beyond its ends, and would hide a run that blew up.
+                merit = np.where(np.isfinite(paths).all(axis=2).ravel(), self.value(outcomes.fillna(0)), np.nan)
+                yield merit.reshape(paths.shape[:2])[:, self.skipped :]
+
+
+def as_text(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:.6g}"
 
 
 def spelt(values: Mapping[str, Any]) -> list[str]:
-    return [f"{name} = {value if isinstance(value, str) else f'{value:.6g}'}" for name, value in values.items()]
+    return [f"{name} = {as_text(value)}" for name, value in values.items()]
 
 
 def held_line(held: Mapping[str, Any]) -> list[str]:

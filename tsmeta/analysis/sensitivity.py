@@ -1,4 +1,4 @@
-"""Sobol indices: which static inputs matter, alone and in company."""
+"""Sobol indices: which inputs matter, alone and in company, and when."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tsmeta.analysis.factors import Bounds, settings_at
-from tsmeta.analysis.scenario import Scenario, held_line
+from tsmeta.analysis.factors import Bounds, Drawn, Varied, require_some, settings_within
+from tsmeta.analysis.scenario import SUMMARIES, Scenario, held_line, times, training_scenarios, training_values
 from tsmeta.data.runs import Runs
 from tsmeta.models.base import Metamodel
 from tsmeta.support.arrays import Array
-from tsmeta.support.errors import TsmetaError
+from tsmeta.support.errors import TsmetaError, check_choice
 from tsmeta.support.limits import check_bounded, check_limit
 
 RESAMPLES = 200
+EACH_STEP = "each_step"
+KINDS = ("first_order", "total")
+SHORT = 200  # steps. Drawn courses do not vary smoothly, and take more samples where those are cheap.
+ROUNDING = 1e-12  # of an output's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,34 @@ class Sensitivity:
         return "\n".join([title, self.table.to_string(float_format="%.3f"), *held_line(self.held)])
 
 
+@dataclass(frozen=True, eq=False)
+class SensitivityOverTime:
+    """`table` has a row per input and time, with NaN where the output does not vary.
+
+    `overall` has a row per input: its indices averaged over the run, with each time weighted by its `variance`. Both
+    have the indices and intervals of a `Sensitivity`.
+    """
+
+    table: pd.DataFrame
+    overall: pd.DataFrame
+    variance: pd.Series
+    output: str
+    held: dict[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        totals = self.table.pivot(index="time", columns="input", values="total")[self.overall.index]
+        shown = totals.iloc[np.unique(np.linspace(0, len(totals) - 1, 11).round().astype(int))]
+        lines = [
+            f"Sobol indices of {self.output} over the whole run, weighted by variance, with 95% sampling intervals",
+            self.overall.to_string(float_format="%.3f"),
+            f"\nTotal indices at {len(shown)} of {len(totals):,} times",
+            shown.to_string(float_format="%.3f", na_rep="undefined"),
+        ]
+        if still := int(totals.isna().all(axis=1).sum()):
+            lines.append(f"At {still:,} time(s) the output does not vary, or by less than the metamodel's error.")
+        return "\n".join([*lines, *held_line(self.held)])
+
+
 def sobol_indices(
     model: Metamodel,
     bounds: Bounds = None,
@@ -44,65 +76,146 @@ def sobol_indices(
     summary: str = "mean",
     runs: Runs | None = None,
     fixed: Mapping[str, Any] | None = None,
+    steps: int | None = None,
+    vary_series: bool | None = None,
     n: int | None = None,
     random_state: int = 0,
-) -> Sensitivity:
-    """First-order and total shares of the output's variance, for independent uniform static inputs.
+) -> Any:
+    """First-order and total shares of the output's variance, for independent inputs that are uniform over their bounds.
 
     Parameters
     ----------
+    model : Metamodel
+        Fitted, of any family.
     bounds : dict or list of Factor, optional
         {name: (low, high)}, or a list of levels for a factor; by default every static input over its training range.
         A number that is left out is held at its mean. A factor (text, a category, or true and false) that is left
         out is still varied, with all its levels equally likely, unless it is in `fixed` or `runs`.
     output : str, optional
         Which of a model's several outputs.
-    summary : {"mean", "last", "peak"}
-        What is taken of each curve. Curves start from the scenario, so an input that sets the first value counts.
+    summary : {"mean", "last", "peak", "each_step"}
+        What is taken of each curve; "each_step" gives indices at every time. Curves start from the scenario, so an
+        input that sets the first value counts.
     runs : Runs, DataFrame or dict, optional
-        Supplies the input series; summaries are averaged over its runs. By default, one run of the usual length
-        with each series held at its training mean.
+        Supplies the input series.
     fixed : dict, optional
-        Values for inputs that are not varied.
+        Values for inputs that are not varied; for an input series, one value or a whole course.
+    steps : int, optional
+        The length of the curves; by default that of `runs`, or the usual one in training.
+    vary_series : bool, optional
+        Whether each input series is one factor, whose course is drawn from `runs` or else from the training runs. By
+        default only for "each_step". If not, a summary is averaged over `runs`, or each series rests at its mean.
     n : int, optional
-        Base samples, rounded up to a power of two; by default 8,192 for points and 1,024 for series.
+        Base samples, rounded up to a power of two; by default 8,192 for points and 1,024 for series, or 4,096
+        where series of up to 200 steps are factors.
+    random_state : int
+        Seeds the samples.
+
+    Returns
+    -------
+    Sensitivity, or for "each_step" SensitivityOverTime
+        With the indices as `.table`.
     """
     check_bounded("n", n, "ROWS", 16, optional=True)
-    scenario = Scenario(model, output, summary, runs, fixed or {})
-    factors = scenario.factors(bounds)
+    check_choice("summary", summary, [*SUMMARIES, EACH_STEP])
+    by_step = summary == EACH_STEP
+    scenario = Scenario(model, output, "mean" if by_step else summary, runs, fixed or {}, steps)
+    if by_step and model.domain_.roles.points:
+        raise TsmetaError("the model is of points, which have no steps. Leave out summary.")
+    series = _draw_series(scenario) if (by_step if vary_series is None else vary_series) else []
+    if by_step and len(scenario.frames) > 1:
+        raise TsmetaError("indices at each step are of one scenario. Give a single run, or let the series vary.")
+    factors = require_some([*scenario.factors(bounds), *series])
     scenario.warn_outside(factors)
-    count, rng = len(factors), np.random.default_rng(random_state)
-    power = int(np.ceil(np.log2(n or (8_192 if model.domain_.roles.points else 1_024))))
+    count, rng, frame = len(factors), np.random.default_rng(random_state), scenario.frames[0]
+    power = int(
+        np.ceil(
+            np.log2(n or (8_192 if model.domain_.roles.points else 4_096 if series and len(frame) <= SHORT else 1_024))
+        )
+    )
     size = 2**power * (count + 2)
     check_limit("ROWS", size, f"the indices would take {size:,} evaluations", "Use a smaller n")
+    size *= len(frame) if by_step or series else 1
+    check_limit("VALUES", size, f"the curves would hold {size:,} values", "Use a smaller n, or fewer steps")
     a, b = np.hsplit(stats.qmc.Sobol(2 * count, rng=rng).random_base2(power), 2)
 
-    def evaluate(unit: Array) -> Array:
-        return scenario(settings_at(factors, np.transpose([f.spread(u) for f, u in zip(factors, unit.T, strict=True)])))
+    def evaluate(shares: Array) -> Array:
+        settings = settings_within(factors, shares)
+        return np.vstack(list(scenario.paths(frame, settings))) if by_step else scenario(settings)[:, None]
 
-    f_a, f_b = evaluate(a), evaluate(b)
-    f_ab = np.array([evaluate(np.where(np.arange(count) == column, b, a)) for column in range(count)])
-    if not (np.isfinite(f_ab).all() and np.isfinite([f_a, f_b]).all()):
+    values = np.array(
+        [evaluate(each) for each in (a, b, *(np.where(np.arange(count) == i, b, a) for i in range(count)))]
+    )
+    if not np.isfinite(values).all():
         raise TsmetaError('the model diverges within these bounds. Narrow them, or fit with objective="scenario".')
-    if np.ptp(f_a) <= 1e-12 * np.abs(f_a).max():
+    varies = np.ptp(values[0], axis=0) > ROUNDING * np.abs(values[0]).max(axis=0)
+    if by_step and model._scenarios is not None:
+        for start, stop in model._scenarios.still[model.domain_.roles.targets.index(scenario.output)]:
+            varies[start:stop] = False
+    if not varies.any():
         raise TsmetaError(
             "the output does not change with these inputs, so there is no variance to share out. If they act through "
             "the input series, supply real series with runs= (--data)."
         )
 
-    def indices(rows: Array) -> Array:
-        samples = {"f_A": f_a[None, rows], "f_B": f_b[None, rows], "f_AB": f_ab[:, None, rows]}
-        samples["f_AB"] = np.concatenate([samples["f_AB"], samples["f_A"][None]])  # scipy needs two inputs
-        found = stats.sobol_indices(func=samples, n=len(rows))
-        return np.array([found.first_order[:-1], found.total_order[:-1]])
+    parts, variance = _partial_variances(values[:, :, varies], rng)
+    names = pd.Index([factor.name for factor in factors], name="input")
+    overall = pd.DataFrame(_columns(parts.sum(axis=3) / variance.sum(axis=1)[:, None, None]), index=names)
+    if not by_step:
+        return Sensitivity(overall, scenario.label, scenario.held(factors))
+    clock, is_defined = times(model.domain_, len(frame)), np.append(np.zeros(scenario.skipped, bool), varies)
+    indices, spread = np.full((*parts.shape[:3], len(frame)), np.nan), np.zeros(len(frame))
+    indices[..., is_defined], spread[is_defined] = parts / variance[:, None, None], variance[0]
+    table = pd.DataFrame({"input": names.repeat(len(clock)), "time": np.tile(clock, count), **_columns(indices)})
+    variances = pd.Series(spread, pd.Index(clock, name="time"), name="variance")
+    return SensitivityOverTime(table, overall, variances, scenario.output, scenario.held(factors))
 
-    size = len(f_a)
-    estimate = indices(np.arange(size))
-    low, high = np.quantile([indices(rng.integers(size, size=size)) for _ in range(RESAMPLES)], [0.025, 0.975], axis=0)
-    columns = {
-        f"{kind}{suffix}": values[place]
-        for place, kind in enumerate(("first_order", "total"))
-        for suffix, values in (("", estimate), ("_low", low), ("_high", high))
+
+def _draw_series(scenario: Scenario) -> list[Varied]:
+    """The input series that differ between the runs. The scenario is left with one run, in which the others stand."""
+    model, frames, domain = scenario.model, scenario.frames, scenario.model.domain_
+    names, length = [name for name in domain.roles.inputs if name not in scenario.fixed], min(map(len, frames))
+    if scenario.supplied:
+        sets = {name: np.array([frame[name].to_numpy()[:length] for frame in frames]) for name in names}
+        domain.warn_outside(pd.concat(frames)[names], stacklevel=4)
+    elif names:
+        other_way = ", or give the series with runs= (--data)"
+        known = training_scenarios(model, "the input series are drawn from the training runs", other_way)
+        if known.length < length:
+            raise TsmetaError(f"the training series have {known.length:,} steps. Use no more steps{other_way}.")
+        sets = {name: training_values(model, name)[:, :length] for name in names}
+    else:
+        sets = {}
+    differing = [name for name in domain.roles.static if len({frame[name].iloc[0] for frame in frames}) > 1]
+    scenario.supplied = [name for name in scenario.supplied if name not in differing]
+    settled = {name: domain.typical(name) for name in differing} | {name: each[0] for name, each in sets.items()}
+    scenario.frames = [frames[0].iloc[:length].assign(**settled)]
+    # In order of their means, neighbours in the even sample get like courses, which makes it more exact.
+    sets = {name: each if name in domain.levels else each[np.argsort(each.mean(axis=1))] for name, each in sets.items()}
+    return [Drawn.of(name, each) for name, each in sets.items() if (each != each[0]).any()]
+
+
+def _partial_variances(values: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The estimators of Saltelli et al. (2010), from (A, B, and A with each column of B; samples; steps).
+
+    Returns the first-order and total parts as (draws, 2, inputs, steps), and the variance as (draws, steps). The first
+    draw is the sample itself, and the others are resamples. scipy has the same estimators; written as weighted means,
+    they let one matrix product do all the resamples of all the steps.
+    """
+    size = values.shape[1]
+    resamples = [np.bincount(rng.integers(size, size=size), minlength=size) for _ in range(RESAMPLES)]
+    weights, (a, b, *mixed) = np.array([np.ones(size), *resamples]) / size, values - values[:2].mean(axis=(0, 1))
+    centre = weights @ (a + b) / 2
+    first = [weights @ (b * (ab - a)) - centre * (weights @ (ab - a)) for ab in mixed]
+    total = [weights @ (ab - a) ** 2 / 2 for ab in mixed]
+    return np.transpose([first, total], (2, 0, 1, 3)), weights @ (a**2 + b**2) / 2 - centre**2
+
+
+def _columns(indices: Array) -> dict[str, Array]:
+    """From (draws, 2, ...)."""
+    low, high = np.quantile(indices[1:], [0.025, 0.975], axis=0)
+    return {
+        f"{kind}{suffix}": values[place].ravel()
+        for place, kind in enumerate(KINDS)
+        for suffix, values in (("", indices[0]), ("_low", low), ("_high", high))
     }
-    table = pd.DataFrame(columns, index=pd.Index([factor.name for factor in factors], name="input"))
-    return Sensitivity(table, scenario.label, scenario.held(factors))

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import tsmeta
-from tsmeta.cli import analysis, comparison, data, experiments, export, models, preferences
+from tsmeta.cli import analysis, calibration, comparison, data, experiments, export, models, preferences, sequential
 from tsmeta.cli.surroundings import set_encodings, unwinding_on_signals
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import NO_ROOM
@@ -18,6 +18,7 @@ for _command in (
     comparison.compare, comparison.init, comparison.report, data.inspect, data.identify, data.simulate,
     models.fit, models.predict, models.sample, models.show, export.export, experiments.design, experiments.run,
     preferences.assess, preferences.merit, analysis.sensitivity, analysis.response, analysis.surface, analysis.optimise,
+    calibration.calibrate, sequential.suggest, sequential.refine,
 ):  # fmt: skip
     app.command()(_command)
 

@@ -29,25 +29,40 @@ Vary = Annotated[
     Option(metavar="NAME=LOW:HIGH[:int]", help="A static input to vary, or NAME=A,B for levels; by default all."),
 ]
 Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold an input here, not at its training mean.")]
+Series = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=LOW:HIGH:LAGS", help="An input series to choose, as LAGS + 1 levels that are held in turn."),
+]
+Length = Annotated[int | None, Option(help="The length of the curves; by default as in training.")]
 Summary = Annotated[str, Option(help="What to take of a curve: mean, last or peak.")]
 Output = Annotated[str | None, Option(help="Which output, if the model has several.")]
 Data = Annotated[str | None, Option(metavar="FILE", help="Runs or scenarios that supply the input series.")]
 Table = Annotated[Path | None, Option(help="Also write the numbers as CSV.")]
 
 
+def bounds_from(model: Any, vary: list[str] | None, series: list[str] | None = None) -> dict[str, Any] | None:
+    pairs = [item.partition("=") for item in vary or ()]
+    levels = {name: given.split(",") for name, _, given in pairs if name in model.domain_.levels}
+    numbers = factors("--vary", ["".join(pair) for pair in pairs if pair[0] not in levels])
+    return {factor.name: factor for factor in (*numbers, *factors("--input", series, series=True))} | levels or None
+
+
 def _question(
-    model_file: Path, vary: list[str] | None, fix: list[str] | None, output: str | None, summary: str, data: str | None
+    model_file: Path,
+    vary: list[str] | None,
+    fix: list[str] | None,
+    output: str | None,
+    summary: str,
+    data: str | None,
+    series: list[str] | None = None,
 ) -> dict[str, Any]:
     from tsmeta.models.catalogue import load
 
     model = load(model_file)
     runs = read_for(model, data, Reading()) if data else None
-    pairs = [item.partition("=") for item in vary or ()]
-    levels = {name: given.split(",") for name, _, given in pairs if name in model.domain_.levels}
-    numbers = factors("--vary", ["".join(pair) for pair in pairs if pair[0] not in levels])
     return {
         "model": model,
-        "bounds": {**{factor.name: factor for factor in numbers}, **levels} or None,
+        "bounds": bounds_from(model, vary, series),
         "fixed": assignments("--fix", fix),
         "output": output,
         "summary": summary,
@@ -60,24 +75,34 @@ def sensitivity(
     vary: Vary = None,
     fix: Fix = None,
     output: Output = None,
-    summary: Summary = "mean",
+    summary: Annotated[str, Option(help="What to take of a curve: mean, last, peak, or each_step for all.")] = "mean",
     data: Data = None,
+    steps: Length = None,
+    vary_series: Annotated[
+        bool | None,
+        Option(
+            "--vary-series/--hold-series",
+            help="Draw each input series from --data or the training runs, as one factor.  [default: for each_step]",
+        ),
+    ] = None,
     seed: Seed = 0,
     out: Table = None,
     plot: Plot = None,
 ) -> None:
-    """Share the output's variance among the static inputs: Sobol indices.
+    """Share the output's variance among the inputs: Sobol indices.
 
     \b
-    Example:
+    Examples:
       tsmeta sensitivity model.json --summary peak --plot sobol.png
+      tsmeta sensitivity model.json --summary each_step --plot when.png
     """
     from tsmeta.analysis.sensitivity import sobol_indices
 
     check_outputs([out], Reading().files(model_file, data), plot)
-    found = sobol_indices(**_question(model_file, vary, fix, output, summary, data), random_state=seed)
+    question = _question(model_file, vary, fix, output, summary, data)
+    found = sobol_indices(**question, steps=steps, vary_series=vary_series, random_state=seed)
     print(found)
-    write_csv(found.table.reset_index(), out)
+    write_csv(found.table.reset_index(drop="input" in found.table), out)
     draw(plot, found)
 
 
@@ -137,8 +162,11 @@ def surface(
 def optimise(
     model_file: ModelFile,
     command: Command = None,
-    maximise: Annotated[bool, Option("--maximise/--minimise", help="The direction.")] = False,
+    maximise: Annotated[
+        bool | None, Option("--maximise/--minimise", help="The direction.  [default: down, but up for a joint merit]")
+    ] = None,
     vary: Vary = None,
+    input: Series = None,
     fix: Fix = None,
     constraint: Annotated[
         list[str] | None,
@@ -149,20 +177,26 @@ def optimise(
     data: Data = None,
     simulator: Function = None,
     replications: Annotated[int, Option(help="Simulator runs that confirm the optimum.")] = 20,
-    value: Annotated[Path | None, Option(help="The value function, if the target is a figure of merit.")] = None,
+    value: Annotated[
+        Path | None, Option(help="A value function: of a joint model's outputs, or the one that made its target.")
+    ] = None,
+    steps: Length = None,
     seed: Seed = 0,
+    plot: Plot = None,
 ) -> None:
-    """Find the best static inputs, and confirm them on the simulator if one is named.
+    """Find the best inputs, and confirm them on the simulator if one is named.
 
     \b
-    Example:
+    Examples:
       tsmeta optimise lead.json --constraint "utilisation.json>=0.8" --simulator tsmeta:planning_department
+      tsmeta optimise joint.json --value value.toml --vary staff=2:9:int --input price=5:9:3 --plot best.png
     """
     from tsmeta.analysis import optimisation
     from tsmeta.models.catalogue import load
     from tsmeta.value.function import ValueFunction
 
-    question, limits = _question(model_file, vary, fix, output, summary, data), []
+    check_outputs([], Reading().files(model_file, data, value), plot)
+    question, limits = _question(model_file, vary, fix, output, summary, data, input), []
     for item in constraint or ():
         parts = re.fullmatch(r"(.+?)\s*([<>])=?\s*(\S+)", item)
         if not parts or not isinstance(level := literal(parts[3]), int | float):
@@ -172,14 +206,15 @@ def optimise(
         limits.append(
             optimisation.Constraint(limited, summary=summary, output=parts[1] if is_own else None, **{bound: level})
         )
-    print(
-        optimisation.optimise(
-            **question,
-            maximise=maximise,
-            constraints=limits,
-            simulator=simulator_from(simulator, command),
-            replications=replications,
-            value=ValueFunction.load(value) if value else None,
-            random_state=seed,
-        )
+    found = optimisation.optimise(
+        **question,
+        maximise=maximise,
+        constraints=limits,
+        steps=steps,
+        simulator=simulator_from(simulator, command),
+        replications=replications,
+        value=ValueFunction.load(value) if value else None,
+        random_state=seed,
     )
+    print(found)
+    draw(plot, found)

@@ -1,7 +1,7 @@
 """The commands design and run."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -15,18 +15,38 @@ from tsmeta.cli.options import (
     assignments,
     check_outputs,
     factors,
+    required_simulator,
     say,
-    simulator_from,
     write_csv,
 )
-from tsmeta.support.errors import TsmetaError
+
+if TYPE_CHECKING:
+    from tsmeta.experiments.design import Design
+
+Static = Annotated[list[str] | None, Option(metavar="NAME=LOW:HIGH[:int]", help="A static input; repeat for more.")]
+Steps = Annotated[int | None, Option(help="Stretch the design's input series to this length.")]
+Fixed = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A further input, the same in all runs.")]
+Store = Annotated[Path | None, Option(help="The folder that keeps finished runs.  [default: OUT.store]")]
+Depends = Annotated[
+    list[str] | None,
+    Option(metavar="FILE", help="A further file, folder or pattern whose change makes the runs new; repeatable."),
+]
+Version = Annotated[str | None, Option(metavar="TEXT", help="Another version makes the runs new.")]
+Timeout = Annotated[float | None, Option(metavar="SECONDS", help="The time limit of one run.")]
+
+
+def write_design(made: "Design", out: Path) -> None:
+    write_csv(made.frame.set_axis(range(1, len(made) + 1)).rename_axis("scenario").reset_index(), out)
+
+
+def simulator_files(function: str | None, command: list[str] | None) -> list[Path]:
+    """What may be a file of the simulator, and so must not be written over."""
+    return [Path(each) for each in (*(command or ()), (function or "").rpartition(":")[0]) if each]
 
 
 def design(
     runs: Annotated[int, Option(help="The number of scenarios.")],
-    static: Annotated[
-        list[str] | None, Option(metavar="NAME=LOW:HIGH[:int]", help="A static input; repeat for more.")
-    ] = None,
+    static: Static = None,
     input: Annotated[
         list[str] | None, Option(metavar="NAME=LOW:HIGH:LAGS", help="A series, varied at lags 0..LAGS.")
     ] = None,
@@ -49,8 +69,10 @@ def design(
     check_outputs([out], [])
     chosen = [*factors("--static", static), *factors("--input", input, series=True)]
     made = latin_hypercube(chosen, runs, criterion=criterion, candidates=candidates, random_state=seed)
-    wide = made.frame.set_axis(range(1, runs + 1)).rename_axis("scenario").reset_index()
-    write_csv(wide if steps is None else made.long(steps), out)
+    if steps is None:
+        write_design(made, out)
+    else:
+        write_csv(made.long(steps), out)
     print(", ".join(f"{name} {score:.4g}" for name, score in (made.scores or {}).items()))
 
 
@@ -60,17 +82,12 @@ def run(
     simulator: Function = None,
     out: CsvOut = Path("runs.csv"),
     replications: Annotated[int, Option(help="Runs per scenario.")] = 1,
-    steps: Annotated[int | None, Option(help="Stretch the design's input series to this length.")] = None,
-    fix: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="A further input, the same in all runs.")
-    ] = None,
-    store: Annotated[Path | None, Option(help="The folder that keeps finished runs.  [default: OUT.store]")] = None,
-    depends: Annotated[
-        list[str] | None,
-        Option(metavar="FILE", help="A further file, folder or pattern whose change makes the runs new; repeatable."),
-    ] = None,
-    simulator_version: Annotated[str | None, Option(metavar="TEXT", help="Another version makes the runs new.")] = None,
-    timeout: Annotated[float | None, Option(metavar="SECONDS", help="The time limit of one run.")] = None,
+    steps: Steps = None,
+    fix: Fixed = None,
+    store: Store = None,
+    depends: Depends = None,
+    simulator_version: Version = None,
+    timeout: Timeout = None,
     seed: Seed = 0,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
@@ -89,12 +106,8 @@ def run(
     from tsmeta.experiments.design import Design
     from tsmeta.experiments.farm import run_design
 
-    check_outputs(
-        [out], [design_file, *map(Path, [*(command or ()), (simulator or "").rpartition(":")[0] or design_file])]
-    )
-    plan, chosen = Design.read(design_file), simulator_from(simulator, command)
-    if chosen is None:
-        raise TsmetaError("name the simulator with --simulator model.py:run, or give its command after --.")
+    check_outputs([out], [design_file, *simulator_files(simulator, command)])
+    plan, chosen = Design.read(design_file), required_simulator(simulator, command)
     runs = run_design(
         chosen,
         plan,

@@ -9,8 +9,10 @@ from tsmeta.support.errors import TsmetaError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from tsmeta.data.roles import Roles
     from tsmeta.data.runs import Runs
     from tsmeta.models.base import Metamodel
+    from tsmeta.readers.reading import Understood
 
 
 def read_for(
@@ -20,32 +22,16 @@ def read_for(
 
     A file with no value of the target gives scenarios. `steps` is the length of those of a design.
     """
-    from tsmeta.data.roles import Roles
     from tsmeta.data.runs import Runs
     from tsmeta.models.free_runs import columns_used
     from tsmeta.readers.designs import read_design
-    from tsmeta.readers.reading import understand
 
-    roles, told = replace(model.domain_.roles, bounds=()), Roles.of("", None, None, reading.run, reading.time)
-    roles = replace(roles, run=told.run, run_parts=told.run_parts) if reading.run else roles
-    roles = roles if told.time is None else replace(roles, time=told.time)
+    roles = _roles(model, reading)
     design = None if roles.points or reading.design else read_design(source, roles, reading.dialect)
     if design is not None:
         return _stretched(model, *design, steps)
     used = columns_used(model.members_, from_scenario=False)
-    optional = [name for name in (*roles.inputs, *roles.static) if name not in used]
-    optional += [
-        name for name, given in ((roles.run, reading.run), (roles.time, reading.time)) if name and given is None
-    ]
-    optional += () if reading.run else roles.run_parts
-    table = understand(
-        source,
-        reading.request(roles, partial_target=True),
-        design=reading.design,
-        day_first=reading.day_first,
-        optional=optional,
-        is_series=not roles.points,
-    )
+    table = _understood(source, roles, reading, [name for name in (*roles.inputs, *roles.static) if name not in used])
     runs = table.runs(missing=reading.missing, resample=reading.step, partial_target=True)
     say(*(note for note in runs.notes if not note.startswith("Not used")))
     is_blank = bool(runs.frame[list(runs.targets)].isna().all().all())
@@ -56,6 +42,44 @@ def read_for(
     # `tsmeta design --steps` counts steps, whatever the time between them is.
     step = None if runs.roles.time == "step" != roles.time else runs.step
     return Runs(runs.frame, replace(runs.roles, is_scenario=is_blank), step, runs.notes)
+
+
+def read_observed(model: "Metamodel", source: str, reading: Reading) -> "pd.DataFrame":
+    """Any input may be absent, and rows may skip steps. The run and the time get their names from training."""
+    own = model.domain_.roles
+    table = _understood(source, _roles(model, reading), reading, [*own.inputs, *own.static])
+    say(*(note for note in table.notes if not note.startswith("Not used")))
+    frame, found = table.frame, table.roles
+    if reading.resample is not None:
+        runs = table.runs(resample=reading.step, partial_target=True)
+        frame, found = runs.frame, runs.roles
+    if found.time and not own.time:
+        frame = frame.sort_values(found.time, kind="stable")
+    keys = {name: frame[given] for given, name in ((found.run, own.run), (found.time, own.time)) if given and name}
+    return frame.drop(columns=[own.run, own.time], errors="ignore").assign(**keys)
+
+
+def _roles(model: "Metamodel", reading: Reading) -> "Roles":
+    from tsmeta.data.roles import Roles
+
+    roles, told = replace(model.domain_.roles, bounds=()), Roles.of("", None, None, reading.run, reading.time)
+    roles = replace(roles, run=told.run, run_parts=told.run_parts) if reading.run else roles
+    return roles if told.time is None else replace(roles, time=told.time)
+
+
+def _understood(source: str, roles: "Roles", reading: Reading, optional: list[str]) -> "Understood":
+    """The keys of the training runs are optional too."""
+    from tsmeta.readers.reading import understand
+
+    keys = [name for name, given in ((roles.run, reading.run), (roles.time, reading.time)) if name and given is None]
+    return understand(
+        source,
+        reading.request(roles, partial_target=True),
+        design=reading.design,
+        day_first=reading.day_first,
+        optional=[*optional, *keys, *(() if reading.run else roles.run_parts)],
+        is_series=not roles.points,
+    )
 
 
 def _stretched(model: "Metamodel", table: "pd.DataFrame", labels: "pd.Series", steps: int | None) -> "Runs":

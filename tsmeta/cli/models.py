@@ -8,12 +8,14 @@ from typer import Option
 from tsmeta.cli.model_input import beside, read_for, starting_rows
 from tsmeta.cli.options import (
     CsvOut,
+    Family,
     Inputs,
     MaxLag,
     ModelFile,
     Plot,
     Reading,
     Seed,
+    Settings,
     Source,
     Warmup,
     assignments,
@@ -21,6 +23,7 @@ from tsmeta.cli.options import (
     draw,
     grouped,
     say,
+    storable_model,
     write_csv,
 )
 from tsmeta.support.errors import TsmetaError, check_choice
@@ -37,12 +40,9 @@ def fit(
     *,
     target: Annotated[list[str], Option(help="The output to model; repeat for one model of several.")],
     inputs: Inputs,
-    model: Annotated[
-        str,
-        Option(help="adl, anfis or mlp, each also with _free_run or _scenario; state_space, auto or curve_kriging."),
-    ] = "mlp",
+    model: Family = "mlp",
     out: Annotated[Path, Option(help="The model file to write.")] = Path("model.json"),
-    setting: Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting of the model.")] = None,
+    setting: Settings = None,
     max_lag: MaxLag = None,
     seed: Seed = 0,
     reading: Reading,
@@ -55,14 +55,9 @@ def fit(
       tsmeta fit runs.csv --target price --input news --model adl --set output_lags=2
       tsmeta fit runs.csv --target stock --target backlog --input demand --static staff --model auto
     """
-    from tsmeta.models.baselines import BASELINES
-    from tsmeta.models.catalogue import make_model
-
-    if model in BASELINES:
-        raise TsmetaError(f"{model} is a scikit-learn model, which cannot be stored safely. Use adl, anfis or mlp.")
-    check_outputs([out], reading.files(source))
     bound = {} if max_lag is None else {"max_lag": max_lag}
-    metamodel = make_model(model, {**bound, "random_state": seed, **assignments("--set", setting)})
+    metamodel = storable_model(model, {**bound, "random_state": seed, **assignments("--set", setting)})
+    check_outputs([out], reading.files(source))
     metamodel.fit(reading.read(source, target if len(target) > 1 else target[0], inputs)).save(out)
     print(metamodel.summary())
     say(f"Wrote {out}.")

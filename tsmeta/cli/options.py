@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tsmeta.data.roles import Roles
     from tsmeta.data.runs import Runs
     from tsmeta.experiments.design import Factor
+    from tsmeta.models.base import Metamodel
     from tsmeta.readers.request import Dialect, Request
 
 Source = Annotated[str, Argument(metavar="FILE", help="A file of runs, or a folder or quoted pattern of them.")]
@@ -34,6 +35,10 @@ Plot = Annotated[Path | None, Option(help="Also draw a figure: .png, .pdf or .sv
 CsvOut = Annotated[Path, Option(help="The CSV file to write.")]
 Function = Annotated[str | None, Option(metavar="FILE.py:FUNCTION", help="The simulator, as a Python function.")]
 Command = Annotated[list[str] | None, Argument(metavar="[-- COMMAND...]", help="The simulator, as a command.")]
+Family = Annotated[
+    str, Option(help="adl, anfis or mlp, each also with _free_run or _scenario; state_space, auto or curve_kriging.")
+]
+Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting of the model.")]
 
 
 @dataclass(frozen=True)
@@ -187,6 +192,22 @@ def assignments(option: str, items: list[str] | None) -> dict[str, Any]:
     return {name.strip(): literal(value.strip()) for name, _, value in (item.partition("=") for item in items or ())}
 
 
+def by_output(option: str, items: list[str] | None) -> Any:
+    """From one VALUE for all outputs, or OUTPUT=VALUE for each."""
+    if items and len(items) == 1 and "=" not in items[0]:
+        return literal(items[0])
+    return assignments(option, items) or None
+
+
+def storable_model(name: str, settings: dict[str, Any]) -> "Metamodel":
+    from tsmeta.models.baselines import BASELINES
+    from tsmeta.models.catalogue import make_model
+
+    if name in BASELINES:
+        raise TsmetaError(f"{name} is a scikit-learn model, which cannot be stored safely. Use adl, anfis or mlp.")
+    return make_model(name, settings)
+
+
 def factors(option: str, items: list[str] | None, *, series: bool = False) -> list["Factor"]:
     """From NAME=LOW:HIGH, with :int for whole numbers; a series has its largest lag after the bounds."""
     from tsmeta.experiments.design import Factor
@@ -209,3 +230,9 @@ def simulator_from(function: str | None, command: list[str] | None) -> Any:
     if function and command:
         raise TsmetaError("give either --simulator or a command after --, not both.")
     return find_function(function, Path()) if function else command or None
+
+
+def required_simulator(function: str | None, command: list[str] | None) -> Any:
+    if (simulator := simulator_from(function, command)) is None:
+        raise TsmetaError("name the simulator with --simulator model.py:run, or give its command after --.")
+    return simulator

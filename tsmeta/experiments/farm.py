@@ -28,6 +28,10 @@ from tsmeta.support.parallel import as_finished, count_workers, in_threads, prog
 Maker = Callable[[list[Job]], Iterator[tuple[int, Outcome]]]
 
 
+class AllRunsFailed(TsmetaError):
+    """No run of a design gave a result."""
+
+
 def run_design(
     simulator: Simulator,
     design: Design | pd.DataFrame,
@@ -225,7 +229,7 @@ def _gather(
         f"scenario {job.scenario}, replication {job.replication}: {failures[job]}" for job in plan if job in failures
     ]
     if not tables:
-        raise TsmetaError(f"all {len(plan)} runs failed. The first was {failed[0]}.")
+        raise AllRunsFailed(f"all {len(plan)} runs failed. The first was {failed[0]}.")
     if failed:
         message = f"{len(failed)} of {len(plan)} runs failed and are left out. {'; '.join(failed[:3])}"
         warnings.warn(message + ("; ..." if len(failed) > 3 else "."), FailedRunWarning, stacklevel=3)

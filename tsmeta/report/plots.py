@@ -8,13 +8,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from tsmeta.analysis.calibration import Calibration
+from tsmeta.analysis.optimisation import Optimum
+from tsmeta.analysis.refinement import Refinement
 from tsmeta.analysis.responses import Response, Surface
 from tsmeta.analysis.scenario import spelt
-from tsmeta.analysis.sensitivity import Sensitivity
+from tsmeta.analysis.sensitivity import Sensitivity, SensitivityOverTime
 from tsmeta.data.factors import label
 from tsmeta.data.runs import Runs
+from tsmeta.experiments.design import Design
 from tsmeta.models.anfis.model import ANFIS
 from tsmeta.models.base import Metamodel
+from tsmeta.report import analysis_plots
 from tsmeta.report.model_plots import anfis_terms, clock, fan_chart, intervals
 from tsmeta.report.style import BLUE, CYCLE, DASHES, GREY, ORANGE, as_bytes, legend, panels
 from tsmeta.structure.trace import Identification
@@ -32,7 +37,10 @@ def plot(thing: Any, runs: Any = None, *, steps: int | None = None, path: PathLi
     | a fitted model, with `runs` | a fan chart of its free runs, or intervals at the points |
     | a fitted model, with a scenario and perhaps `steps` | its curves and bands, beside any outputs in the table |
     | a fitted ANFIS alone | its terms and its error curves |
-    | Sensitivity, Response, Surface | bars, a curve, a contour and surface plot |
+    | Sobol indices, a response, a surface | bars or curves over time, a curve, a contour and surface plot |
+    | a calibration | the posteriors, and the fitted curves beside the observed ones |
+    | a Design | its scenarios; suggested ones among the training runs |
+    | a refinement, an optimum | the error by round; the chosen series and the predicted curves |
     """
     form = check_figure_path(path)
     if isinstance(thing, Metamodel) and runs is not None:
@@ -46,6 +54,11 @@ def plot(thing: Any, runs: Any = None, *, steps: int | None = None, path: PathLi
             Sensitivity: _sobol,
             Response: _response,
             Surface: _surface,
+            SensitivityOverTime: analysis_plots.indices_over_time,
+            Calibration: analysis_plots.calibration,
+            Design: analysis_plots.design,
+            Refinement: analysis_plots.refinement,
+            Optimum: analysis_plots.optimum,
         }
         drawer: Any = next((drawer for kind, drawer in drawers.items() if isinstance(thing, kind)), None)
         if drawer is None:
