@@ -44,6 +44,12 @@ def measured(ensemble, name, workers):
     static, outputs, rows = ENSEMBLES[ensemble][1], list(LISTED.loc[LISTED["ensemble"] == ensemble, "output"]), []
     runs = training_runs(ensemble)
     model, deviations = new_model(name, 0, workers).fit(runs), runs.frame[outputs].std()
+    # Among the static inputs, with the first training run's series; of the output to which each matters most.
+    totals = [
+        tsmeta.sobol_indices(model, output=each, summary="each_step", runs=runs.select([0]), n=256).overall["total"]
+        for each in (outputs if name == STRESSED[1] else ())
+    ]
+    matters = pd.concat(totals, axis=1).max(axis=1) if totals else pd.Series(np.nan, static)
     for case in ("exact", "noisy", "sparse", "distorted") if (ensemble, name) == STRESSED else ("exact",):
         results, seconds = [], []
         for number, (_, run) in enumerate(read(ensemble, "test").groupby("run")):
@@ -58,7 +64,7 @@ def measured(ensemble, name, workers):
                 tsmeta.plot(found).savefig(FOLDER / "example.png", dpi=110)
         by_input = pd.concat(results).groupby(level=0).agg({"holds": "mean", "width": "median", "unexplained": "sum"})
         keys = {"ensemble": ensemble, "model": name, "case": case, "median": np.median(seconds), "most": max(seconds)}
-        rows += [keys | {"input": each, **by_input.loc[each]} for each in static]
+        rows += [keys | {"input": each, "total": matters[each], **by_input.loc[each]} for each in static]
     return rows
 
 
@@ -80,14 +86,16 @@ def main(only):
         "as a share of its training range, and its own share in brackets; data that say nothing give a width of "
         '0.90. "Unexplained" counts the runs for which no setting was found to explain the data. Seconds are the '
         f"median and the most for one call, on one core of: {hardware()}.",
+        f"The Sobol index says which inputs matter. It is that of `{STRESSED[1]}` over the whole run, among the static "
+        "inputs, with the series of the first training run, and for the output to which the input matters most.",
     )
     for ensemble, (_, static) in ENSEMBLES.items():
         own = results[(results["ensemble"] == ensemble) & (results["case"] == "exact")]
         header = ["Hold the truth", *(f"`{name}`" for name in static), "Unexplained", "Seconds"]
         names = [name for each, name in JOBS if each == ensemble and name in set(own["model"])]
-        report.add(
-            f"## {ensemble}", table([row_of(name, own[own["model"] == name]) for name in names], ["Model", *header])
-        )
+        totals = [f"*{total:.2f}*" for total in own.loc[own["model"] == STRESSED[1], "total"]]
+        rows = [["*Total Sobol index*", "", *totals, "", ""], *(row_of(n, own[own["model"] == n]) for n in names)]
+        report.add(f"## {ensemble}", table(rows, ["Model", *header]))
         if ensemble == STRESSED[0]:
             own = results[(results["ensemble"] == ensemble) & (results["case"] != "exact")]
             report.add(

@@ -175,6 +175,17 @@ def test_a_factor_gets_its_likeliest_level_and_bounds_narrow_the_search():
     assert found.bounds["a"] == (0.2, 0.6) and "low (100%)" in str(found) and tsmeta.plot(found).axes[2].has_data()
 
 
+def test_the_interval_of_a_count_can_hold_its_bound():
+    frame = curves_frame(relaxing, 24, BOX).assign(n=lambda frame: 1 + frame["run"] % 6)
+    model = tsmeta.baseline("curve_kriging").fit(
+        as_runs(frame.assign(y=frame["y"] + 0.01 * frame["n"]), inputs=None, static=["a", "b", "n"])
+    )
+    found = tsmeta.calibrate(model, {"y": relaxing(T, 0.4, 1.1) + 0.01, "a": 0.4, "b": 1.1}, noise=0.05).table.loc["n"]
+    assert found["lower"] == 1 and 2 <= found["upper"] < 5
+    exact = tsmeta.calibrate(model, {"y": relaxing(T, 0.4, 1.1) + 0.025, "a": 0.4, "b": 1.1}).table.loc["n"]
+    assert 2.3 < exact["lower"] <= exact["upper"] < 2.7
+
+
 def test_points_with_a_known_input_that_differs():
     model = ADL().fit(points(lambda a, b: a * b + b, 40, BOX, noise=0.01))
     found = tsmeta.calibrate(model, pd.DataFrame({"b": [0.5, 1.8], "y": [0.65, 2.34]}))

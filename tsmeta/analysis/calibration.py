@@ -142,7 +142,7 @@ def calibrate(
         problem = InverseProblem(model, record, data.runs, factors)
         found = problem.solve(deviations, np.random.default_rng(random_state))
     samples = pd.DataFrame(settings_within(factors, found.draws.points)).infer_objects()
-    table = pd.DataFrame([_summary(factor, samples[factor.name], level) for factor in factors])
+    table = pd.DataFrame([_summary(domain, factor, samples[factor.name], level) for factor in factors])
     table.index = pd.Index(samples.columns, name="input")
     best = {each.name: plain(each, float(each.spread(share))) for each, share in zip(factors, found.best, strict=True)}
 
@@ -196,13 +196,16 @@ def _factors(domain: Domain, data: Observed, bounds: Bounds) -> list[Varied]:
     return [narrowed.get(name) or as_in_training(domain, name) for name in data.unknown]
 
 
-def _summary(factor: Varied, draws: pd.Series, level: float) -> dict[str, Any]:
+def _summary(domain: Domain, factor: Varied, draws: pd.Series, level: float) -> dict[str, Any]:
     shares = draws.value_counts(normalize=True)
     if factor.levels:
         return {"estimate": shares.index[0], "lower": np.nan, "upper": np.nan, "identified": shares.iloc[0] >= level}
     method: Any = "inverted_cdf" if factor.integer else "linear"
     estimate, lower, upper = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], method=method)
     is_identified = upper - lower <= VAGUE * level * (factor.high - factor.low)
+    if domain.ranges[factor.name].whole and upper - lower >= 1:
+        # It may be a count. If so, the one at a bound would lie outside every interval between two quantiles.
+        lower, upper = max(factor.low, min(lower, round(lower))), min(factor.high, max(upper, round(upper)))
     return {"estimate": estimate, "lower": lower, "upper": upper, "identified": is_identified}
 
 
@@ -212,7 +215,9 @@ def _findings(
     used, notes = columns_used(model.members_, from_scenario=True), []
     vague = table.index[~table["identified"]]
     if names := [name for name in vague if name in used]:
-        notes.append(f"The data cannot identify {listed(names)}: the estimate is little more than the bounds say.")
+        notes.append(
+            f"The data cannot identify {listed(names)}: the bounds alone would give an interval under twice as wide."
+        )
     if names := [name for name in vague if name not in used]:
         notes.append(f"The metamodel does not use {listed(names)}, so it cannot identify that from any data.")
     numeric = [factor.name for factor in factors if not factor.levels and samples[factor.name].nunique() > 1]

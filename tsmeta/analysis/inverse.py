@@ -10,7 +10,7 @@ from tsmeta.analysis.factors import Varied, settings_within
 from tsmeta.analysis.likelihood import Likelihood, Windows
 from tsmeta.analysis.observed import ObservedRun
 from tsmeta.analysis.peaks import HUGE, Peak, descend
-from tsmeta.analysis.posterior import UNIFORM_PRECISION, Draws, draw
+from tsmeta.analysis.posterior import UNIFORM_PRECISION, WALKERS, Draws, draw
 from tsmeta.analysis.rehearsal import KnownErrors
 from tsmeta.analysis.scenario import all_curves
 from tsmeta.models.base import Metamodel
@@ -23,6 +23,7 @@ OUT_OF_REACH = 15.0  # in log density: a lower peak gets no draws of its own
 # The posterior is blurred by this share of its greatest deviation. No sampler can walk along a curved ridge that is
 # much thinner, and it would then look short.
 THINNEST = 1 / 150
+COSTLY = 200_000  # parameters times rows. Beyond it, half the walkers must do.
 MUCH_BETTER = 2.0  # in log density: a draw that beats the best descent by this shows that it missed the peak
 
 
@@ -52,6 +53,8 @@ class InverseProblem:
         self.fitted = self.is_smooth.sum() / len(runs)  # values of each run that go into the estimates
         # Runs with the same inputs have the same curves, which are worked out once.
         self._twin = [next(n for n, other in enumerate(runs) if other.scenario_is(run)) for run in runs]
+        rows = sum(len(runs[place].scenario) for place in set(self._twin))
+        self.walkers = WALKERS // 2 if (model.n_parameters_ or 0) * rows > COSTLY else WALKERS
 
     def curves(self, shares: Array) -> list[Array]:
         """For each run, (settings, rows, outputs)."""
@@ -131,7 +134,7 @@ class InverseProblem:
         kept = [each for each, height in zip(peaks, heights, strict=True) if height > -OUT_OF_REACH]
         slopes = whitened(blurred(np.array([each.slopes for each in kept])))
         centres, precisions = np.array([each.point for each in kept]), power * slopes @ slopes.transpose(0, 2, 1)
-        return draw(lambda shares: log_density(self.misfits(shares)), centres, precisions, rng)
+        return draw(lambda shares: log_density(self.misfits(shares)), centres, precisions, rng, self.walkers)
 
     def _shared(self, peak: Peak, given: Sequence[Likelihood], noise: Array) -> float:
         """The share of an estimate's variance that further runs cannot average away: all but that of white noise."""

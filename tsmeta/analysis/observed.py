@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.analysis.factors import check_values
+from tsmeta.analysis.scenario import times
 from tsmeta.data.frames import as_frame
 from tsmeta.data.keys import with_named_levels
 from tsmeta.data.numbers import to_numbers
@@ -55,9 +56,10 @@ def read_observed(model: Metamodel, observed: Any, fixed: Mapping[str, Any], len
     table = table.drop(columns=[name for name in roles.static if name in table and table[name].isna().all()])
     table = table.assign(**{name: _measured(table[name]) for name in roles.targets if name in table})
     if not any(table[name].notna().any() for name in roles.targets if name in table):
+        others = [name for name in table if name not in roles.columns]
         raise TsmetaError(
-            f"there is no observed value of {' or '.join(map(repr, roles.targets))}. Give the column that name. "
-            f"{suggest(roles.target, [name for name in table if name not in roles.columns])}"
+            f"there is no observed value of {' or '.join(map(repr, roles.targets))}. Give them in a column of that "
+            f"name. {suggest(roles.target, others) if others else ''}".rstrip()
         )
     given = [name for name in (*roles.static, *roles.inputs) if name in table]
     unknown = [name for name in roles.static if name not in given and domain.varies(name)]
@@ -161,5 +163,5 @@ def _on_steps(table: pd.DataFrame, domain: Domain, series: list[str]) -> pd.Data
         filled = rows.reindex(steps)
         for name in [name for name in (run, *domain.roles.static, *domain.roles.inputs) if name in table]:
             filled[name] = rows[name].reindex(steps, method="nearest")
-        parts.append(filled.assign(**{str(time): domain.origin + domain.step * np.arange(len(filled))}))
+        parts.append(filled.assign(**{str(time): times(domain, len(filled))}))
     return pd.concat(parts, ignore_index=True)

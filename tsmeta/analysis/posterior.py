@@ -11,13 +11,13 @@ from scipy.special import logsumexp
 
 from tsmeta.support.arrays import Array
 
-FIRST_DRAWS, WALKERS = 2_048, 256
+WALKERS, FIRST_DRAWS = 256, 8  # the second for each walker
 EVERYWHERE = 0.15  # of the first draws, so that a peak that was missed can still be found
 TAILS = 4  # degrees of freedom of the others
 EFFECTIVE = 0.5  # of the walkers: what must be left of them after each stage of annealing
 STAGE_MOVES, MOST_STAGES = 3, 40
 SETTLING_MOVES, BLOCK, MOST_BLOCKS = 4, 6, 5  # then blocks of moves, until the last two agree
-DRIFT = 0.15  # of a deviation: how far the means and deviations of two blocks may differ
+DRIFT = 2.4  # standard errors of the walkers' mean: how far the means and deviations of two blocks may differ
 NEIGHBOURS, WIDER = 3, 1.5  # for each dimension, and twice more; and the factor on their deviations
 UNIFORM_PRECISION = 12.0  # of a uniform value from 0 to 1
 MOST_PRECISION = 1e10
@@ -55,9 +55,15 @@ class AlongNeighbours(emcee.moves.RedBlueMove):
         return proposed, log_density(sample) - log_density(proposed)
 
 
-def draw(log_density: Callable[[Array], Array], peaks: Array, precisions: Array, rng: np.random.Generator) -> Draws:
+def draw(
+    log_density: Callable[[Array], Array],
+    peaks: Array,
+    precisions: Array,
+    rng: np.random.Generator,
+    count: int = WALKERS,
+) -> Draws:
     """`log_density` takes (n, dimensions), as `peaks` is. One that is nearly normal needs no annealing."""
-    size = peaks.shape[1]
+    size, count = peaks.shape[1], max(count, 8 * peaks.shape[1])
     near = [stats.multivariate_t(peak, _covariance(each), TAILS) for peak, each in zip(peaks, precisions, strict=True)]
 
     def log_first(points: Array) -> Array:
@@ -83,11 +89,11 @@ def draw(log_density: Callable[[Array], Array], peaks: Array, precisions: Array,
         return walkers
 
     # Where peaks lie at edges, most draws fall outside. Those cost nothing, so more are made.
-    shares = rng.multinomial(16 * FIRST_DRAWS, [EVERYWHERE, *[(1 - EVERYWHERE) / len(near)] * len(near)])
+    shares = rng.multinomial(16 * FIRST_DRAWS * count, [EVERYWHERE, *[(1 - EVERYWHERE) / len(near)] * len(near)])
     parts = [each.rvs(count, rng).reshape(count, size) for each, count in zip(near, shares[1:], strict=True)]
     points = rng.permutation(np.vstack([rng.random((shares[0], size)), *parts]))
-    points = points[((points >= 0) & (points <= 1)).all(axis=1)][:FIRST_DRAWS]
-    ratios, power, count = log_ratio(points), 0.0, max(WALKERS, 8 * size)
+    points = points[((points >= 0) & (points <= 1)).all(axis=1)][: FIRST_DRAWS * count]
+    ratios, power = log_ratio(points), 0.0
     for stage in range(1, MOST_STAGES + 1):
         rise = 1 - power if stage == MOST_STAGES else _rise(ratios, 1 - power, EFFECTIVE * count)
         chosen, is_last, power = _resampled(rise * ratios, count, rng), rise == 1 - power, power + rise
@@ -101,7 +107,7 @@ def draw(log_density: Callable[[Array], Array], peaks: Array, precisions: Array,
             walkers.run_mcmc(None, BLOCK, skip_initial_state_check=True)
         before, after = walkers.get_chain()[-2 * BLOCK :].reshape(2, -1, size)
         change = np.abs([after.mean(axis=0) - before.mean(axis=0), after.std(axis=0) - before.std(axis=0)])
-        if is_steady := (change <= DRIFT * after.std(axis=0)).all():
+        if is_steady := (change <= DRIFT / np.sqrt(count) * after.std(axis=0)).all():
             break
     kept = {"discard": walkers.iteration - 2 * BLOCK, "flat": True}
     is_settled = is_steady and stage < MOST_STAGES and walkers.acceptance_fraction.mean() > 0.03

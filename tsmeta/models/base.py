@@ -116,7 +116,6 @@ class Metamodel(BaseEstimator):
     domain_: Domain
     notes_: tuple[str, ...]
     _cautions: tuple[str, ...] = ()  # the notes that were also warnings
-    _scenarios: TrainingScenarios | None = None  # of too few runs, or from an older file, there are none
 
     def __init__(
         self,
@@ -393,14 +392,13 @@ class Metamodel(BaseEstimator):
     # Shared helpers.
 
     def _keep_errors(self, data: TrainingData, fitted: Fitted) -> None:
-        """What the fit cannot tell of them is found by refits, when it is first needed."""
-        found: dict[str, Any] = {}
-        if data.has_scenarios or data.train.is_points:
-            sampled = curve_errors.own_path(self, data)
-            self._scenarios = TrainingScenarios.of(data.runs, self.domain_, *sampled)
-            found["_curve_errors"] = fitted.curve_errors or curve_errors.of_fit(self, data, fitted.held_out, *sampled)
-        found["_pools"] = fitted.pools or pools.collect(self, data, fitted.held_out)
+        """Those that the fit found by the way. The others are worked out from its runs, when they are first needed."""
+        found: dict[str, Any] = {"_pools": fitted.pools or pools.collect(self, data, fitted.held_out)}
         found["_held_out"] = held_out.of_fit(self, data, fitted.held_out)
+        if found["_held_out"] is not None:
+            self._scenarios, own = curve_errors.of_fit(self, data, fitted.held_out)
+            if self._scenarios is not None:
+                found["_curve_errors"] = fitted.curve_errors or own
         self.__dict__.update({name: value for name, value in found.items() if value is not None})
         if any(value is None for value in found.values()):
             self.training_runs_ = data.train
@@ -436,8 +434,13 @@ class Metamodel(BaseEstimator):
         return held_out.by_refit(self, self.training_runs_)
 
     @cached_property
+    def _scenarios(self) -> TrainingScenarios | None:
+        """Of too few runs, or from an older file, there are none."""
+        return curve_errors.of_fit(self, TrainingData(self.training_runs_, None, 0), None)[0]
+
+    @cached_property
     def _curve_errors(self) -> curve_errors.CurveErrors | None:
-        return None if self._scenarios is None else curve_errors.by_refit(self, self.training_runs_, self._twins)
+        return None if self._scenarios is None else curve_errors.of_runs(self, self.training_runs_)
 
     @cached_property
     def _twins(self) -> list[pools.Twin]:

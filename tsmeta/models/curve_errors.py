@@ -10,8 +10,7 @@ import numpy as np
 
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.member import combined_path
-from tsmeta.models.pools import Twin
-from tsmeta.models.training_scenarios import LONGEST, rows_by_run, sampled_spans
+from tsmeta.models.training_scenarios import LONGEST, TrainingScenarios, rows_by_run, sampled_spans
 from tsmeta.support.arrays import Array, to_digits
 from tsmeta.training.data import TrainingData
 from tsmeta.training.residuals import LARGEST, HeldOut, widening
@@ -113,7 +112,7 @@ def _rms(values: Array) -> Array:
     return np.sqrt(np.mean(values**2, axis=-1))
 
 
-def own_path(model: Any, data: TrainingData) -> tuple[Array, Array]:
+def _own_path(model: Any, data: TrainingData) -> tuple[Array, Array]:
     """The sampled runs, and the model's curves for them."""
     spans, length = sampled_spans(data, model.domain_.length), min(model.domain_.length, LONGEST)
     sample = data.runs.take(spans)
@@ -122,20 +121,26 @@ def own_path(model: Any, data: TrainingData) -> tuple[Array, Array]:
     return np.minimum(spans, spans[:, :1] + length), path
 
 
-def of_fit(model: Any, data: TrainingData, held: HeldOut | None, spans: Array, path: Array) -> CurveErrors | None:
-    """None if errors on the training runs would flatter, and there are no others: `by_refit` then makes some."""
-    size, is_whole = model.n_parameters_, model._trained_on == "scenario" or data.train.is_points
-    unseen = [held] if held is not None and is_whole else []
+def of_fit(model: Any, data: TrainingData, held: HeldOut | None) -> tuple[TrainingScenarios | None, CurveErrors | None]:
+    """There are no errors if those on the training runs would flatter, and the fit has no others."""
+    if not (data.has_scenarios or data.train.is_points):
+        return None, None
+    (spans, path), size = _own_path(model, data), model.n_parameters_
+    scenarios = TrainingScenarios.of(data.runs, model.domain_, spans, path)
+    unseen = [held] if held is not None and (model._trained_on == "scenario" or data.train.is_points) else []
     if (is_given := spans[:, 0] >= len(data.train.frame)).any():
         unseen.append(HeldOut(spans[is_given], path[is_given].reshape(-1, path.shape[2])))
     if not unseen and (size is None or data.is_few_points):
-        return None
+        return scenarios, None
     shared_by = len(model.members_) * len(data.train.targets)
     widened = None if size is None else widening(size / shared_by, len(data.train.frame))
-    return CurveErrors.of(data.runs, spans, path, unseen, widened)
+    return scenarios, CurveErrors.of(data.runs, spans, path, unseen, widened)
 
 
-def by_refit(model: Any, runs: Runs, twins: Sequence[Twin]) -> CurveErrors:
-    """The model's own `runs` had no validation runs among the sampled ones."""
-    unseen = [HeldOut(held, combined_path(members, runs, held, None)) for members, held in twins]
-    return CurveErrors.of(runs, *own_path(model, TrainingData(runs, None, 0)), unseen, None)
+def of_runs(model: Any, runs: Runs) -> CurveErrors:
+    """Of a model that kept its training runs; by refits, if need be."""
+    data = TrainingData(runs, None, 0)
+    if (errors := of_fit(model, data, None)[1]) is not None:
+        return errors
+    unseen = [HeldOut(held, combined_path(members, runs, held, None)) for members, held in model._twins]
+    return CurveErrors.of(runs, *_own_path(model, data), unseen, None)
