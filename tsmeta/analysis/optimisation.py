@@ -62,7 +62,7 @@ class Optimum:
     """`value` and `constrained` are the metamodels' predictions at `inputs`, with the others `held`.
 
     An input series has a value per step in `inputs`, and one per piece in `pieces`. `curves` has the chosen series and
-    the model's outputs by time, for the first scenario.
+    the model's outputs by time, for the first scenario. `bounds` are those of the numbers that were varied.
     """
 
     inputs: dict[str, Any]
@@ -74,6 +74,7 @@ class Optimum:
     held: dict[str, Any] = field(default_factory=dict)
     pieces: dict[str, list[Any]] = field(default_factory=dict)
     curves: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False, repr=False)
+    bounds: dict[str, tuple[float, float]] = field(default_factory=dict, compare=False, repr=False)
 
     def __str__(self) -> str:
         series = {name: ", then ".join(map(as_text, levels)) for name, levels in self.pieces.items()}
@@ -212,7 +213,8 @@ def optimise(
         real = _confirm(made, goal, limits, value, goal.frames[0].assign(**best))
     reason = "its population agreed" if found.success else "it reached 300 generations"
     predicted, curves = float(evaluate(goal)(found.x)[0]), _curves(goal, settings_at(factors, found.x[None]), series)
-    return Optimum(best, predicted, goal.label, constrained, reason, real, goal.held(factors), series, curves)
+    ranges = {factor.name: (factor.low, factor.high) for factor in factors if not factor.levels}
+    return Optimum(best, predicted, goal.label, constrained, reason, real, goal.held(factors), series, curves, ranges)
 
 
 def _folded(model: Metamodel, output: str | None, value: ValueFunction | None) -> ValueFunction | None:

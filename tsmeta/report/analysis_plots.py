@@ -74,6 +74,7 @@ def calibration(found: Calibration) -> Figure:
                 each.plot(x, rows["simulator"], "+" if marks else "--", color=RED, label="simulator there")
             title = f"run {key[0]}" if len(runs) > 1 and not is_points else ""
             each.set(xlabel="observation" if is_points else "time", ylabel=key[-1], title=title)
+            each.locator_params(axis="x", integer=bool(is_points), min_n_ticks=1)
         if not found.explained:
             figure.supxlabel("No setting explains the data: do not rely on the estimates.", color=RED)
         legend(figure, axes, 3)
@@ -153,6 +154,8 @@ def optimum(found: Optimum) -> Figure:
             is_chosen = name in found.pieces
             look = {"color": ORANGE, "drawstyle": "steps-post"} if is_chosen else {"color": BLUE}
             each.plot(curves.index, values.tolist(), label="chosen" if is_chosen else "predicted", **look)
+            for edge in found.bounds.get(name, ()):
+                each.axhline(edge, color=GREY, linestyle=":", label="bounds")
             each.set(xlabel="time", ylabel=name)
         static = {name: value for name, value in found.inputs.items() if name not in found.pieces}
         figure.supxlabel(", ".join(spelt(static | {f"predicted {found.output}": found.value})), wrap=True)
