@@ -10,7 +10,16 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.analysis.confirmation import curves_of, simulate_at
-from tsmeta.analysis.factors import Bounds, Varied, as_given, as_in_training, entries, plain, settings_within
+from tsmeta.analysis.factors import (
+    Bounds,
+    Varied,
+    amounts_by_output,
+    as_given,
+    as_in_training,
+    entries,
+    plain,
+    settings_within,
+)
 from tsmeta.analysis.inverse import InverseProblem, Solution
 from tsmeta.analysis.observed import Observed, read_observed
 from tsmeta.analysis.scenario import as_text, require_model, times, training_scenarios
@@ -20,7 +29,7 @@ from tsmeta.models.base import Metamodel
 from tsmeta.models.domain import Domain
 from tsmeta.models.free_runs import columns_used
 from tsmeta.support.arrays import Array, derive_seed
-from tsmeta.support.errors import AssumptionWarning, TsmetaError, check_amount, check_count, suggest
+from tsmeta.support.errors import AssumptionWarning, TsmetaError, check_count
 from tsmeta.support.jit import one_thread
 from tsmeta.support.limits import check_bounded, check_limit
 from tsmeta.support.text import listed, wrap
@@ -177,13 +186,8 @@ _NO_SETTING = (
 
 
 def _noise(noise: Any, domain: Domain) -> dict[int, float]:
-    targets = domain.roles.targets
-    given = noise if isinstance(noise, Mapping) else dict.fromkeys(targets, noise)
-    for name, size in given.items():
-        if name not in targets:
-            raise TsmetaError(f"noise names {name!r}, which is no output of the model. {suggest(name, targets)}")
-        check_amount("noise", size, zero=True)
-    return {targets.index(name): float(size) for name, size in given.items() if size is not None}
+    given = amounts_by_output("noise", noise, domain.roles.targets, "output of the model", zero=True)
+    return {domain.roles.targets.index(name): size for name, size in given.items()}
 
 
 def _factors(domain: Domain, data: Observed, bounds: Bounds) -> list[Varied]:

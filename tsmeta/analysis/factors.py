@@ -11,7 +11,7 @@ from tsmeta.data.factors import label
 from tsmeta.experiments.design import Factor, as_factors
 from tsmeta.models.domain import Domain
 from tsmeta.support.arrays import Array
-from tsmeta.support.errors import TsmetaError, suggest
+from tsmeta.support.errors import TsmetaError, check_amount, suggest
 
 Bounds: TypeAlias = Mapping[str, Sequence[Any]] | list[Factor] | None
 
@@ -83,6 +83,18 @@ def check_values(domain: Domain, values: Mapping[str, Any]) -> None:
                 raise TsmetaError(f"{name!r} is {each!r}, which the training data never showed. {levels}")
             if name in domain.ranges and not (isinstance(each, Real | np.bool_) and np.isfinite(float(each))):
                 raise TsmetaError(f"the model needs a number for {name!r}, not {each!r}.")
+
+
+def amounts_by_output(
+    argument: str, given: Any, targets: Sequence[str], called: str, *, zero: bool = False
+) -> dict[str, float]:
+    """From one amount for all the `targets`, a dict for some, or None. A message says what those are `called`."""
+    amounts = given if isinstance(given, Mapping) else dict.fromkeys(targets, given)
+    for name, amount in amounts.items():
+        if name not in targets:
+            raise TsmetaError(f"{argument} names {name!r}, which is no {called}. {suggest(name, targets)}")
+        check_amount(argument, amount, zero=zero)
+    return {name: float(amount) for name, amount in amounts.items() if amount is not None}
 
 
 def entries(bounds: Bounds) -> dict[str, Any]:

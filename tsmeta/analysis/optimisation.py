@@ -19,17 +19,17 @@ from tsmeta.analysis.scenario import (
     held_line,
     require_model,
     spelt,
-    stretched,
     times,
     variants,
 )
 from tsmeta.data.runs import Runs
+from tsmeta.experiments.design import stretched
 from tsmeta.experiments.simulator import Simulator
 from tsmeta.models.base import Metamodel
 from tsmeta.support.arrays import Array, derive_seed
-from tsmeta.support.errors import TsmetaError, suggest
+from tsmeta.support.errors import TsmetaError
 from tsmeta.support.limits import check_bounded
-from tsmeta.value.function import ValueFunction
+from tsmeta.value.function import ValueFunction, check_value_function, require_attributes
 
 
 @dataclass(frozen=True)
@@ -219,17 +219,12 @@ def optimise(
 
 def _folded(model: Metamodel, output: str | None, value: ValueFunction | None) -> ValueFunction | None:
     """The value function, if it is to be applied to the model's outputs."""
-    if value is not None and not isinstance(value, ValueFunction):
-        raise TsmetaError(f"value must be a ValueFunction, not {type(value).__name__}. Use ValueFunction.load.")
+    check_value_function(value)
     domain = model.domain_
     is_of_merit = len(domain.roles.targets) == 1 and value is not None and domain.roles.target not in value.names
     if value is None or output is not None or not domain.roles.joint or is_of_merit:
         return None
-    for name in [name for name in value.names if name not in domain.ranges]:
-        raise TsmetaError(
-            f"the value function needs {name!r}, which the model does not give. Fit one model of all attributes, or "
-            f"of the figure of merit itself. {suggest(name, domain.ranges)}"
-        )
+    require_attributes(value, domain.ranges)
     return value
 
 

@@ -16,6 +16,7 @@ from scipy import stats
 from sklearn.base import clone
 
 import tsmeta
+from tsmeta.analysis.factors import amounts_by_output
 from tsmeta.analysis.suggestion import suggest_beside
 from tsmeta.data.roles import as_names
 from tsmeta.data.runs import Runs
@@ -25,7 +26,7 @@ from tsmeta.experiments.simulator import Simulator
 from tsmeta.models.base import Metamodel
 from tsmeta.models.mlp.model import LaggedMLP
 from tsmeta.support.arrays import Array, derive_seed
-from tsmeta.support.errors import ExtrapolationWarning, FailedRunWarning, TsmetaError, check_amount, suggest
+from tsmeta.support.errors import ExtrapolationWarning, FailedRunWarning, TsmetaError, check_amount
 from tsmeta.support.files import PathLike, read_json, write_atomic
 from tsmeta.support.identity import identity
 from tsmeta.support.limits import check_bounded
@@ -144,8 +145,9 @@ def refine(
             f"the budget is {budget:,}, but the first design takes {first:,} scenarios and measuring the error "
             f"{budget - room:,}. Raise it, or lower first or test."
         )
+    goal_for = partial(amounts_by_output, "error", error, called="target")
     if target:
-        _goal(error, as_names(target))  # a slip in a name shows before anything is simulated
+        goal_for(as_names(target))  # a slip in a name shows before anything is simulated
 
     def run(design: Design, *part: object) -> Runs:
         shown, own = progress and part == ("round", 0), derive_seed(seed, *part)
@@ -156,7 +158,7 @@ def refine(
 
     tried = hypercube(first, "first")
     runs = run(tried, "round", 0)
-    target, goal, watching = runs.target, _goal(error, runs.targets), "test" if error is None else "check"
+    target, goal, watching = runs.target, goal_for(runs.targets), "test" if error is None else "check"
     watched, history, fitted = run(hypercube(test, watching), watching), {}, _Fits(model)
     for number in range(1, budget + 1):
         work = partial(_round, fitted, runs, watched, tried, factors, batch, derive_seed(seed, "suggest", number))
@@ -168,27 +170,19 @@ def refine(
             print(f"Round {number}, {counted(len(tried), 'scenario')}: RMSE {scores}.", file=sys.stderr)
         if goal and all(errors[name] <= most for name, most in goal.items()):
             reason = "the error on the runs that watched it reached the goal"
-        elif len(tried) >= room or design.empty:
+            break
+        if len(tried) >= room or design.empty:
             reason = "the budget was spent" if len(tried) >= room else "no scenario was left to try"
-        else:
-            design = design.iloc[: room - len(tried)]
-            try:
-                runs = _joined(runs, run(Design(design), "round", number), len(tried))
-            except AllRunsFailed as failure:
-                warnings.warn(f"in round {number + 1}, {failure}", FailedRunWarning, stacklevel=2)
-            tried = Design(pd.concat([tried.frame, design], ignore_index=True))
-            continue
-        break
+            break
+        design = design.iloc[: room - len(tried)]
+        try:
+            runs = _joined(runs, run(Design(design), "round", number), len(tried))
+        except AllRunsFailed as failure:
+            warnings.warn(f"in round {number + 1}, {failure}", FailedRunWarning, stacklevel=2)
+        tried = Design(pd.concat([tried.frame, design], ignore_index=True))
     final, unused = fitted.on(runs, is_last=True), watched if error is None else run(hypercube(test, "test"), "test")
     curve = pd.DataFrame.from_dict(history, orient="index").rename_axis("scenarios")
     return Refinement(final, runs, unused, _scores(final, unused), curve, goal, len(tried) + budget - room, reason)
-
-
-def _goal(error: Any, targets: Sequence[str]) -> dict[str, float]:
-    given = error if isinstance(error, Mapping) else dict.fromkeys(targets, error)
-    for name in [name for name in given if name not in targets]:
-        raise TsmetaError(f"error names {name!r}, which is no target. {suggest(name, targets)}")
-    return {name: float(most) for name, most in given.items() if most is not None}
 
 
 class _Fits:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from tsmeta.analysis.factors import Bounds, Drawn, Varied, static_factors
 from tsmeta.data.runs import Runs
+from tsmeta.experiments.design import stretched
 from tsmeta.models.base import Metamodel
 from tsmeta.models.domain import Domain
 from tsmeta.models.free_runs import as_scenarios
@@ -62,12 +63,6 @@ def curves(model: Metamodel, frame: pd.DataFrame, length: int) -> Array:
     roles = replace(model.domain_.roles, run=None, time=None, is_scenario=model._has_start)
     found = model.simulate(Runs(frame, roles, starts=np.arange(0, len(frame) + 1, length)))
     return found.to_numpy().reshape(-1, length, len(roles.targets))
-
-
-def stretched(pieces: Array, length: int) -> Array:
-    """(settings, length), from a value per setting or (settings, pieces). Each piece is held equally long."""
-    pieces = np.reshape(pieces, (len(pieces), -1))
-    return pieces[:, np.arange(length) * pieces.shape[1] // length]
 
 
 def variants(model: Metamodel, frame: pd.DataFrame, settings: Settings) -> Iterator[tuple[pd.DataFrame, Array]]:

@@ -19,9 +19,9 @@ from tsmeta.analysis.factors import (
     settings_within,
     split_series,
 )
-from tsmeta.analysis.scenario import require_model, stretched, training_scenarios, training_values
+from tsmeta.analysis.scenario import require_model, training_scenarios, training_values
 from tsmeta.data.factors import label
-from tsmeta.experiments.design import Design, Factor
+from tsmeta.experiments.design import Design, Factor, stretched
 from tsmeta.models.base import Metamodel
 from tsmeta.models.domain import Domain
 from tsmeta.support.arrays import Array

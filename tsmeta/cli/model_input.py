@@ -86,6 +86,7 @@ def _stretched(model: "Metamodel", table: "pd.DataFrame", labels: "pd.Series", s
     """The scenarios of a design, with the run and time columns of the training runs."""
     import numpy as np
 
+    from tsmeta.analysis.scenario import times
     from tsmeta.experiments.design import Design
     from tsmeta.models.free_runs import as_scenarios, columns_used
 
@@ -95,8 +96,7 @@ def _stretched(model: "Metamodel", table: "pd.DataFrame", labels: "pd.Series", s
     runs = as_scenarios(Design(table), domain, columns_used(model.members_, from_scenario=True), steps).runs
     ages, time = np.tile(np.arange(runs.lengths[0]), len(runs)), "step"
     if domain.origin is not None and domain.step and domain.roles.time:
-        ages, time = np.round(domain.origin + domain.step * ages, 12), domain.roles.time
-        ages = ages.astype(int) if (ages == ages.round()).all() else ages
+        ages, time = times(domain, runs.lengths[0])[ages], domain.roles.time
     frame = runs.frame.drop(columns="scenario").assign(**{labels.name: labels.repeat(runs.lengths).array, time: ages})
     return type(runs)(frame, runs.roles.with_keys(str(labels.name), time), starts=runs.starts)
 

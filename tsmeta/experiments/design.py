@@ -121,7 +121,7 @@ class Design:
         check_limit("VALUES", size, f"the series would hold {size:,} values", "Use fewer steps")
         scenarios = [{name: row[name] for name in self.static} for row in self.frame.to_dict("records")]
         for name, columns in series.items():
-            held = self.frame[columns].to_numpy()[:, np.arange(steps) * len(columns) // steps]
+            held = stretched(self.frame[columns].to_numpy(), steps)
             for scenario, values in zip(scenarios, held, strict=True):
                 scenario[name] = values.copy()
         return scenarios
@@ -132,6 +132,12 @@ class Design:
         numbered = enumerate(self.scenarios(steps), 1)
         tables = [pd.DataFrame({"scenario": number, "step": np.arange(steps), **inputs}) for number, inputs in numbered]
         return pd.concat(tables, ignore_index=True)
+
+
+def stretched(pieces: Array, length: int) -> Array:
+    """(settings, length), from a value per setting or (settings, pieces). Each piece is held equally long."""
+    pieces = np.reshape(pieces, (len(pieces), -1))
+    return pieces[:, np.arange(length) * pieces.shape[1] // length]
 
 
 def as_factors(factors: Sequence[Factor] | Mapping[str, Any]) -> list[Factor]:

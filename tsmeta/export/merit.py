@@ -4,24 +4,18 @@ import numpy as np
 
 from tsmeta.export.scenario import Scenario
 from tsmeta.support import expressions as ex
-from tsmeta.support.errors import TsmetaError, suggest
 from tsmeta.support.expressions import Expression
 from tsmeta.value.curves import STRAIGHT, Attribute
-from tsmeta.value.function import ValueFunction
+from tsmeta.value.function import ValueFunction, require_attributes
 
 
 def merit_of(value: ValueFunction, scenario: Scenario, outputs: Expression) -> Expression:
     """An attribute is one of the outputs or, like a cost of staff, an input."""
     known = {name: outputs[place] for place, name in enumerate(scenario.domain.roles.targets)}
     known |= {each.name: scenario.now(each.name) for each in scenario.inputs if not each.has_named_levels}
+    require_attributes(value, known)
     shares = ex.of(1)
     for attribute in value.attributes:
-        if attribute.name not in known:
-            remedy = "Fit one model of all attributes, or of the figure of merit itself."
-            raise TsmetaError(
-                f"the value function needs {attribute.name!r}, which the model does not give. {remedy} "
-                f"{suggest(attribute.name, known)}"
-            )
         worth = _worth(attribute, known[attribute.name])
         shares = ex.join([shares * (1 - worth), shares * worth])
     return ex.clip(shares @ np.array(value.scores), 0.0, 1.0)

@@ -25,9 +25,8 @@ from tsmeta.models.domain import DIVERGED, MARGIN, Domain
 from tsmeta.models.free_runs import as_scenarios, columns_used
 from tsmeta.models.held_out import HeldOutError
 from tsmeta.support import expressions as ex
-from tsmeta.support.errors import TsmetaError
 from tsmeta.support.expressions import Expression
-from tsmeta.value.function import ValueFunction
+from tsmeta.value.function import ValueFunction, check_value_function
 
 FEWEST_ALLOWED, MOST_STEPS = 1_000, 5_000  # the longest run that a page offers lies between them
 PRESET_VALUES, MOST_PRESETS = 12_000, 5  # of the test runs' input series
@@ -43,8 +42,7 @@ def to_page(
     test: Runs | None,
 ) -> str:
     domain = model.domain_
-    if value is not None and not isinstance(value, ValueFunction):
-        raise TsmetaError(f"value must be a ValueFunction, not {type(value).__name__}. Use ValueFunction.load.")
+    check_value_function(value)
     merit = [] if value is None else [merit_of(value, scenario, outputs)]
     test = None if test is None else _checked(test, domain)
     fewest, most = _lengths(model)

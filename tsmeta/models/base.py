@@ -47,7 +47,7 @@ from tsmeta.value.function import ValueFunction
 
 RunsOrScenario: TypeAlias = Runs | pd.DataFrame | Mapping[str, Any] | Design
 AT_ONCE = 8_000_000  # values of recursive predictions
-_FOUND = ("_pools", "_held_out", "_twins", "_scenarios", "_curve_errors")  # by a fit, or later from its runs
+_FOUND = ("_pools", "_held_out", "_twins", "_own_curves", "_scenarios", "_curve_errors")  # by a fit, or from its runs
 
 
 def _beginnings(runs: Runs) -> Runs | None:
@@ -396,9 +396,10 @@ class Metamodel(BaseEstimator):
         found: dict[str, Any] = {"_pools": fitted.pools or pools.collect(self, data, fitted.held_out)}
         found["_held_out"] = held_out.of_fit(self, data, fitted.held_out)
         if found["_held_out"] is not None:
-            self._scenarios, own = curve_errors.of_fit(self, data, fitted.held_out)
-            if self._scenarios is not None:
-                found["_curve_errors"] = fitted.curve_errors or own
+            own = curve_errors.own_curves(self, data)
+            self._scenarios = None if own is None else own.scenarios(self.domain_)
+            if own is not None:
+                found["_curve_errors"] = fitted.curve_errors or curve_errors.of_fit(self, own, fitted.held_out)
         self.__dict__.update({name: value for name, value in found.items() if value is not None})
         if any(value is None for value in found.values()):
             self.training_runs_ = data.train
@@ -434,13 +435,19 @@ class Metamodel(BaseEstimator):
         return held_out.by_refit(self, self.training_runs_)
 
     @cached_property
+    def _own_curves(self) -> curve_errors.OwnCurves | None:
+        return curve_errors.own_curves(self, TrainingData(self.training_runs_, None, 0))
+
+    @cached_property
     def _scenarios(self) -> TrainingScenarios | None:
         """Of too few runs, or from an older file, there are none."""
-        return curve_errors.of_fit(self, TrainingData(self.training_runs_, None, 0), None)[0]
+        return None if self._own_curves is None else self._own_curves.scenarios(self.domain_)
 
     @cached_property
     def _curve_errors(self) -> curve_errors.CurveErrors | None:
-        return None if self._scenarios is None else curve_errors.of_runs(self, self.training_runs_)
+        if self._scenarios is None or (own := self._own_curves) is None:
+            return None
+        return curve_errors.of_fit(self, own, None) or curve_errors.by_refit(self, own)
 
     @cached_property
     def _twins(self) -> list[pools.Twin]:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.member import combined_path
+from tsmeta.models.domain import Domain
 from tsmeta.models.training_scenarios import LONGEST, TrainingScenarios, rows_by_run, sampled_spans
 from tsmeta.support.arrays import Array, to_digits
 from tsmeta.training.data import TrainingData
@@ -112,35 +113,42 @@ def _rms(values: Array) -> Array:
     return np.sqrt(np.mean(values**2, axis=-1))
 
 
-def _own_path(model: Any, data: TrainingData) -> tuple[Array, Array]:
-    """The sampled runs, and the model's curves for them."""
+class OwnCurves(NamedTuple):
+    """The sampled runs of `data`, and the model's `path` for them as (runs, length, outputs)."""
+
+    data: TrainingData
+    spans: Array
+    path: Array
+
+    def scenarios(self, domain: Domain) -> TrainingScenarios:
+        return TrainingScenarios.of(self.data.runs, domain, self.spans, self.path)
+
+
+def own_curves(model: Any, data: TrainingData) -> OwnCurves | None:
+    """None if the runs are too few to count as scenarios."""
+    if not (data.has_scenarios or data.train.is_points):
+        return None
     spans, length = sampled_spans(data, model.domain_.length), min(model.domain_.length, LONGEST)
     sample = data.runs.take(spans)
     cut = np.minimum(sample.spans(), sample.spans()[:, :1] + length)
     path = _by_run(HeldOut(cut, combined_path(model.members_, sample, cut, None)), length)
-    return np.minimum(spans, spans[:, :1] + length), path
+    return OwnCurves(data, np.minimum(spans, spans[:, :1] + length), path)
 
 
-def of_fit(model: Any, data: TrainingData, held: HeldOut | None) -> tuple[TrainingScenarios | None, CurveErrors | None]:
-    """There are no errors if those on the training runs would flatter, and the fit has no others."""
-    if not (data.has_scenarios or data.train.is_points):
-        return None, None
-    (spans, path), size = _own_path(model, data), model.n_parameters_
-    scenarios = TrainingScenarios.of(data.runs, model.domain_, spans, path)
+def of_fit(model: Any, own: OwnCurves, held: HeldOut | None) -> CurveErrors | None:
+    """None if the errors on the training runs would flatter, and the fit has no others: `by_refit` then makes some."""
+    (data, spans, path), size = own, model.n_parameters_
     unseen = [held] if held is not None and (model._trained_on == "scenario" or data.train.is_points) else []
     if (is_given := spans[:, 0] >= len(data.train.frame)).any():
         unseen.append(HeldOut(spans[is_given], path[is_given].reshape(-1, path.shape[2])))
     if not unseen and (size is None or data.is_few_points):
-        return scenarios, None
+        return None
     shared_by = len(model.members_) * len(data.train.targets)
     widened = None if size is None else widening(size / shared_by, len(data.train.frame))
-    return scenarios, CurveErrors.of(data.runs, spans, path, unseen, widened)
+    return CurveErrors.of(data.runs, spans, path, unseen, widened)
 
 
-def of_runs(model: Any, runs: Runs) -> CurveErrors:
-    """Of a model that kept its training runs; by refits, if need be."""
-    data = TrainingData(runs, None, 0)
-    if (errors := of_fit(model, data, None)[1]) is not None:
-        return errors
+def by_refit(model: Any, own: OwnCurves) -> CurveErrors:
+    runs = own.data.runs
     unseen = [HeldOut(held, combined_path(members, runs, held, None)) for members, held in model._twins]
-    return CurveErrors.of(runs, *_own_path(model, data), unseen, None)
+    return CurveErrors.of(runs, own.spans, own.path, unseen, None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -84,7 +85,7 @@ class TrainingScenarios:
         if (tuple(self.static), tuple(self.series)) != (domain.roles.static, domain.roles.inputs):
             return False
         sets, steps = self.series.values(), [step for output in self.still for span in output for step in span]
-        values = {**self.static, **{name: sum(each.courses, ()) for name, each in self.series.items()}}
+        values = {**self.static, **{name: list(chain(*each.courses)) for name, each in self.series.items()}}
         return (
             min(self.count, self.length) > 0
             and all(len(each) == self.count for each in (*self.static.values(), *(s.of_run for s in sets)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -161,6 +161,21 @@ class ValueFunction:
                 f"{self.assessment_error:.3f}"
             )
         return "\n".join(["Figure of merit: the sum of", *lines, error])
+
+
+def check_value_function(value: object) -> None:
+    """Refuse anything but None or a value function."""
+    if value is not None and not isinstance(value, ValueFunction):
+        raise TsmetaError(f"value must be a ValueFunction, not {type(value).__name__}. Use ValueFunction.load.")
+
+
+def require_attributes(value: ValueFunction, known: Collection[str]) -> None:
+    """Refuse a value function that needs more than the columns of a model."""
+    for name in [name for name in value.names if name not in known]:
+        raise TsmetaError(
+            f"the value function needs {name!r}, which the model does not give. Fit one model of all attributes, or "
+            f"of the figure of merit itself. {suggest(name, known)}"
+        )
 
 
 def _names(attributes: Sequence[Attribute]) -> list[str]:
