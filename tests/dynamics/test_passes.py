@@ -31,7 +31,8 @@ def network(scales=("level", "level"), states=5, units=3, hold=None):
     coding = Coding((Variable("u", 0), Variable("s")), Scaler((0.1, 1.5), (1.1, 0.3)), outcomes, {})
     outer = 0.2 * rng.normal(size=(states + 2, k + units)) - np.eye(states + 2, k + units)
     observer = Observer(rng.normal(size=(states, 3)), 0.02 * rng.normal(size=(GAINS, states, 2)))
-    return HiddenSystem(coding, rng.normal(size=(units, k)), outer, np.linspace(0.2, 0.6, states), (observer,), 4)
+    system = HiddenSystem(coding, rng.normal(size=(units, k)), outer, np.linspace(0.2, 0.6, states), (observer,), 4)
+    return replace(system, rates=0.2 * rng.normal(size=(1, states + 2)), ramps=units // 2)
 
 
 def passes_of(system):
@@ -46,7 +47,9 @@ def literal(system, run, warmup):
     x = observer.start @ inputs[0]
     for t, measured in enumerate(run[["a", "b"]].to_numpy()):
         z = np.append(x, inputs[t])
-        change, outcome = np.split(system.outer @ np.append(z, np.tanh(system.inner @ z)), [n])
+        a, gates = system.inner @ z, np.exp(system.rates[0] * inputs[0, 1])
+        g = np.where(np.arange(len(a)) < system.ramps, (a + np.sqrt(a**2 + 1)) / 2, np.tanh(a))
+        change, outcome = np.split(gates * (system.outer @ np.append(z, g)), [n])
         curve.append(0.1 + 0.5 * outcome)
         x = x + system.pace * change + (t < warmup) * observer.gains[min(t, GAINS - 1)] @ (measured - curve[-1]) / 0.5
     return np.array(curve)[warmup:]

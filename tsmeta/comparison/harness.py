@@ -23,7 +23,8 @@ from tsmeta.data.splits.protocol import Protocol
 from tsmeta.models.contract.copies import copy_of, require_contract
 from tsmeta.support.errors import TsmetaError, in_words
 from tsmeta.support.identity.hashing import Code, identity, watch_of
-from tsmeta.support.parallel import as_finished, progress_bar
+from tsmeta.support.parallel import as_finished
+from tsmeta.support.progress import progress_bar
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from tsmeta.data.bounds import UNBOUNDED, Pair
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.interface import Dynamics, Measured
+from tsmeta.dynamics.logarithms import Logarithm
 from tsmeta.structure.variables import Term, Variable, input_values
 from tsmeta.support.arrays import Array, span_rows
 from tsmeta.support.errors import TsmetaError
 
-SMOOTHNESS = 2.5  # of the Matern covariance: twice differentiable
 AT_ONCE = 5_000  # scenarios
+LEAST_GAP = 1e-6  # steps between two knots, which keeps their times in order
+
+
+def matern(points: Array, design: Array, length_scales: Array) -> Array:
+    """The Matern covariance of smoothness 5/2, of each point with each of the design's."""
+    from scipy.spatial.distance import cdist
+
+    r = np.sqrt(5) * cdist(points / length_scales, design / length_scales)
+    return (1 + r + r**2 / 3) * np.exp(-r)
 
 
 def by_run(runs: Runs, variable: Variable) -> Array:
@@ -61,28 +69,71 @@ class ScenarioCode:
 
 @dataclass(frozen=True, eq=False)
 class OutputCurves:
-    """A Gaussian process for each score: its length scales, (components, width), and its weight on each point."""
+    """A Gaussian process for each score of a basis.
+
+    Attributes
+    ----------
+    length_scales : (components, width), or one row for all components.
+    weights : (components, points), on the covariance with each training scenario.
+    trend : (components, width + 1), with the constant last.
+    logarithm : the scale of the basis, if that is not the output's own.
+    """
 
     basis: Basis
     length_scales: Array
     weights: Array
     bounds: Pair = UNBOUNDED
+    trend: Array | None = None
+    logarithm: Logarithm | None = None
 
-    def at(self, points: Array, design: Array) -> Array:
-        from sklearn.gaussian_process.kernels import Matern
+    def scores(self, points: Array, design: Array) -> Array:
+        if len(self.length_scales) == 1:
+            scores = matern(points, design, self.length_scales[0]) @ self.weights.T
+        else:
+            pairs = zip(self.length_scales, self.weights, strict=True)
+            scores = np.reshape([matern(points, design, scales) @ own for scales, own in pairs], (-1, len(points))).T
+        return scores if self.trend is None else scores + points @ self.trend[:, :-1].T + self.trend[:, -1]
 
-        pairs = zip(self.length_scales, self.weights, strict=True)
-        scores = [Matern(scales, nu=SMOOTHNESS)(points, design) @ weights for scales, weights in pairs]
-        return self.basis.mean + np.reshape(scores, (-1, len(points))).T @ self.basis.curves
+    def curves(self, scores: Array, times: Array | None = None) -> Array:
+        """(scenarios, steps), in the output's units. With `times`, each value of the basis falls at its own time."""
+        curves = self.basis.mean + scores @ self.basis.curves
+        if times is not None:
+            steps = np.arange(curves.shape[1])
+            rising = np.maximum.accumulate(times, axis=1) + LEAST_GAP * steps
+            curves = np.array([np.interp(steps, *pair) for pair in zip(rising, curves, strict=True)])
+        return self.logarithm.undone(curves) if self.logarithm else curves
+
+    def mean_only(self) -> OutputCurves:
+        basis = replace(self.basis, curves=self.basis.curves[:0])
+        return replace(self, basis=basis, length_scales=self.length_scales[:0], weights=self.weights[:0], trend=None)
+
+    def is_consistent(self, points: int, width: int) -> bool:
+        components = len(self.basis.curves)
+        return (
+            self.length_scales.shape in [(components, width), (min(1, components), width)]
+            and self.weights.shape == (components, points)
+            and (self.trend is None or self.trend.shape == (components, width + 1))
+            and (self.logarithm is None or self.logarithm.is_consistent())
+            and self.bounds[0] < self.bounds[1]
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class CurveEmulator(Dynamics):
-    """It reads no measured value, so a warm-up only hides the first rows of its curves."""
+    """It reads no measured value, so a warm-up only hides the first rows of its curves.
+
+    Where the curves are aligned, their values stand at knots, and the `clock` gives the time of each knot.
+    """
 
     code: ScenarioCode
     design: Array  # the training scenarios, as points
     outputs: tuple[OutputCurves, ...]
+    clock: OutputCurves | None = None
+
+    def only(self, is_needed: Array) -> CurveEmulator:
+        """The outputs that are not needed shrink to their mean curve."""
+        pairs = zip(self.outputs, is_needed, strict=True)
+        return replace(self, outputs=tuple(each if needed else each.mean_only() for each, needed in pairs))
 
     @property
     def has_step(self) -> bool:
@@ -111,21 +162,28 @@ class CurveEmulator(Dynamics):
         wrong = runs.lengths[~self.knows(runs)]
         if len(wrong):
             raise TsmetaError(
-                f"curve_kriging knows only whole curves of {self.length:,} rows, and a scenario has {wrong[0]:,}. Give "
+                f"this emulator knows only whole curves of {self.length:,} rows, and a scenario has {wrong[0]:,}. Give "
                 "it that length, or use a family with a step, such as LaggedMLP."
             )
         points = self.code.points(runs)
-        batches = np.array_split(points, 1 + len(points) // AT_ONCE)
-        curves = [np.vstack([output.at(batch, self.design) for batch in batches]) for output in self.outputs]
+        curves = np.vstack([self._curves(batch) for batch in np.array_split(points, 1 + len(points) // AT_ONCE)])
         rows = span_rows(spans)
-        return np.column_stack([each[runs.run_of(rows), runs.ages(rows)] for each in curves])
+        return curves[runs.run_of(rows), runs.ages(rows)]
+
+    def _curves(self, points: Array) -> Array:
+        """(scenarios, steps, outputs)."""
+        times = self.clock.curves(self.clock.scores(points, self.design)) if self.clock else None
+        return np.stack([each.curves(each.scores(points, self.design), times) for each in self.outputs], axis=2)
 
     def is_consistent(self) -> bool:
-        code, (count, width) = self.code, self.design.shape
-        bases = [*code.series, *(each.basis for each in self.outputs)]
-        shapes: list[tuple[Any, Any]] = [(each.mean.shape, (self.length,)) for each in bases]
-        shapes += [(each.curves.shape[1:], (self.length,)) for each in bases]
-        shapes += [(each.length_scales.shape, (len(each.basis.curves), width)) for each in self.outputs]
-        shapes += [(each.weights.shape, (len(each.basis.curves), count)) for each in self.outputs]
-        shapes += [(each.shape, (len(code.terms),)) for each in (code.mean, code.scale)]
-        return code.width == width and all(code.terms) and all(found == wanted for found, wanted in shapes)
+        code = self.code
+        count, width = self.design.shape
+        processes = [*self.outputs, *filter(None, [self.clock])]
+        bases = [*code.series, *(each.basis for each in processes)]
+        return (
+            all(each.mean.shape == each.curves.shape[1:] == (self.length,) for each in bases)
+            and all(each.is_consistent(count, width) for each in processes)
+            and code.mean.shape == code.scale.shape == (len(code.terms),)
+            and code.width == width
+            and all(code.terms)
+        )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from tsmeta.data.bounds import Pair
 from tsmeta.data.runs import Runs
 from tsmeta.data.spans import ROWS_AT_ONCE, batches
+from tsmeta.dynamics.consensus import Consensus
 from tsmeta.dynamics.emulator import CurveEmulator
 from tsmeta.dynamics.hidden import HiddenSystem
 from tsmeta.dynamics.interface import Dynamics, Measured
@@ -41,6 +43,49 @@ def within(paths: Array, bounds: Sequence[Pair]) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
+class Combined:
+    """An ensemble's `path`; and with a consensus, the RMS distance of its members from that. Both (rows, outputs)."""
+
+    path: Array
+    spread: Array | None = None
+
+    def put(self, rows: Array, part: Combined) -> None:
+        self.path[rows] = part.path
+        if self.spread is not None:
+            self.spread[rows] = part.spread
+
+
+def _run_each(systems: Sequence[Any], runs: Runs, spans: Array, measured: Measured) -> list[Combined]:
+    """Systems with the same columns are run one after another, and share their design matrix."""
+    order = list(range(len(systems)))
+    if len(order) > 1:
+        order.sort(key=lambda place: list(map(str, getattr(systems[place], "structures", ()))))
+    results = {}
+    rollout = None
+    for place in order:
+        system = systems[place]
+        if isinstance(system, LagSystem | HiddenSystem):
+            rollout = rollout_of(system, runs, spans, measured, rollout)
+            results[place] = Combined(rollout.outputs(system))
+        elif isinstance(system, Ensemble):
+            results[place] = system.combined(runs, spans, measured)
+        else:
+            results[place] = Combined(system.path(runs, spans, measured))
+    return [results[place] for place in range(len(systems))]
+
+
+def _weighted_mean(paths: Sequence[Array], weights: Sequence[Array], votes: Sequence[bool]) -> Array:
+    parts = [
+        path if (weight == 1).all() else np.where(weight > 0, weight * path, 0.0)
+        for path, weight, has_vote in zip(paths, weights, votes, strict=True)
+        if not has_vote
+    ]
+    if any(votes):
+        parts.append(sum(compress(weights, votes)) * vote(list(compress(paths, votes))))
+    return sum(parts[1:], parts[0])
+
+
+@dataclass(frozen=True, eq=False)
 class Member:
     """A system, which may itself be an ensemble. A weight is one number, or one for each output.
 
@@ -61,10 +106,12 @@ class Member:
 class Ensemble(Dynamics):
     """Each member runs on its own output, and the result is a weighted mean of their paths.
 
-    Members that vote enter as one path, with the sum of their weights. The leading member is first.
+    Members that vote enter as one path, with the sum of their weights. The leading member is first. With a
+    `consensus`, a member that goes astray is restrained.
     """
 
     members: tuple[Member, ...]
+    consensus: Consensus | None = None
 
     @classmethod
     def of(cls, *systems: Dynamics) -> Ensemble:
@@ -73,7 +120,7 @@ class Ensemble(Dynamics):
 
     def each(self, change: Any) -> Ensemble:
         """With `change(system)` in place of each member's system."""
-        return Ensemble(tuple(replace(member, system=change(member.system)) for member in self.members))
+        return replace(self, members=tuple(replace(member, system=change(member.system)) for member in self.members))
 
     @property
     def systems(self) -> list[Any]:
@@ -107,58 +154,61 @@ class Ensemble(Dynamics):
         return table / table.sum(axis=0)
 
     def path(self, runs: Runs, spans: Array, measured: Measured) -> Array:
+        return self.combined(runs, spans, measured).path
+
+    def combined(self, runs: Runs, spans: Array, measured: Measured) -> Combined:
         """Many runs are taken in batches."""
         if len(runs.frame) < 2 * ROWS_AT_ONCE:
-            return self._path_at_once(runs, spans, measured)
+            return self._combined_at_once(runs, spans, measured)
         lengths = spans[:, 1] - spans[:, 0]
         packed = np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)])
-        path = np.empty((lengths.sum(), len(self.bounds)))
+        whole = self._empty(lengths.sum())
         for first, stop in batches(runs.starts):
             begin, end = runs.starts[[first, stop]]
             if len(chosen := np.flatnonzero((begin <= spans[:, 0]) & (spans[:, 0] < end))):
                 own = measured and {name: values[begin:end] for name, values in measured.items()}
                 batch = runs.take(runs.spans()[first:stop])
-                path[span_rows(packed[chosen])] = self._path_at_once(batch, spans[chosen] - begin, own)
-        return path
+                whole.put(span_rows(packed[chosen]), self._combined_at_once(batch, spans[chosen] - begin, own))
+        return whole
 
-    def _path_at_once(self, runs: Runs, spans: Array, measured: Measured) -> Array:
+    def _empty(self, rows: int) -> Combined:
+        path = np.empty((rows, len(self.bounds)))
+        return Combined(path, np.zeros_like(path) if self.consensus else None)
+
+    def _combined_at_once(self, runs: Runs, spans: Array, measured: Measured) -> Combined:
         is_emulated = np.ones(len(spans), dtype=bool)
         for emulator in self.optional_emulators:
             is_emulated &= emulator.knows(runs)[runs.run_of(spans[:, 0])]
             is_emulated &= measured is None or runs.is_points
         if is_emulated.all() or not is_emulated.any():
             with np.errstate(all="ignore"):
-                return self._weighted_mean(runs, spans, measured, emulates=bool(is_emulated.all()))
+                return self._of_members(runs, spans, measured, emulates=bool(is_emulated.all()))
         lengths = spans[:, 1] - spans[:, 0]
-        path = np.empty((lengths.sum(), len(self.bounds)))
+        whole = self._empty(lengths.sum())
         for chosen in (is_emulated, ~is_emulated):
-            path[chosen.repeat(lengths)] = self.path(*runs.only(spans[chosen]), None)
-        return path
+            whole.put(chosen.repeat(lengths), self.combined(*runs.only(spans[chosen]), None))
+        return whole
 
-    def _weighted_mean(self, runs: Runs, spans: Array, measured: Measured, *, emulates: bool) -> Array:
+    def _of_members(self, runs: Runs, spans: Array, measured: Measured, *, emulates: bool) -> Combined:
         warmup = np.inf if measured is None else runs.ages(spans[:, 0]).min(initial=self.warmup)
-        weights = self.weights(warmup, emulates=emulates) if len(self.members) > 1 else np.ones((1, 1))
-        serving = [(member, weight) for member, weight in zip(self.members, weights, strict=True) if weight.any()]
-        if len(serving) > 1:  # members with the same columns then follow each other, and share their design matrix
-            serving.sort(key=lambda pair: list(map(str, getattr(pair[0].system, "structures", ()))))
-        parts = []
-        ballots = []
-        rollout = None
-        for member, weight in serving:
-            if isinstance(member.system, LagSystem | HiddenSystem):
-                rollout = rollout_of(member.system, runs, spans, measured, rollout)
-                path = rollout.outputs(member.system)
-            else:
-                path = member.system.path(runs, spans, measured)
-            if member.votes:
-                ballots.append(path)
-            elif (weight == 1).all():
-                parts.append(path)
-            else:
-                parts.append(np.where(weight > 0, weight * path, 0.0))
-        if ballots:
-            parts.append(sum(weight for member, weight in serving if member.votes) * vote(ballots))
-        return within(sum(parts[1:], parts[0]), self.bounds)
+        table = self.weights(warmup, emulates=emulates) if len(self.members) > 1 else np.ones((1, 1))
+        serving = [(member, weight) for member, weight in zip(self.members, table, strict=True) if weight.any()]
+        weights = [weight for _, weight in serving]
+        votes = [member.votes for member, _ in serving]
+        results = _run_each([member.system for member, _ in serving], runs, spans, measured)
+        paths = [each.path for each in results]
+        path = _weighted_mean(paths, weights, votes)
+        if self.consensus is None:
+            return Combined(within(path, self.bounds), None)
+
+        reference = self.consensus.reference(paths, weights, path)
+        path = _weighted_mean([self.consensus.restrained(each, reference) for each in paths], weights, votes)
+        path = within(path, self.bounds)
+        variance = np.zeros_like(path)
+        for result, weight in zip(results, weights, strict=True):
+            distance = np.fmin(np.abs(within(result.path, self.bounds) - path), self.consensus.width)
+            variance += weight * (distance**2 if result.spread is None else distance**2 + result.spread**2)
+        return Combined(path, np.sqrt(variance))
 
     @property
     def bounds(self) -> tuple[Pair, ...]:

@@ -1,11 +1,12 @@
 """A model whose state is hidden.
 
 With z = (state, inputs, 1) and g = tanh(W z), the next state is x + pace (A z + B g), and the outcomes are C z + D g.
+Static inputs s may also set rates: each state's change, and each outcome, is then multiplied by its own exp(r . s).
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -19,8 +20,8 @@ from tsmeta.structure.variables import Variable
 from tsmeta.support.arrays import Array
 
 GAINS = 3  # the first rows correct a poor guess, and so get gains of their own; the last gain serves all later rows
-Part = Literal["inner", "outer", "start", "gains"]
-PARTS: tuple[Part, ...] = ("inner", "outer", "start", "gains")
+Part = Literal["inner", "outer", "rates", "start", "gains"]
+PARTS: tuple[Part, ...] = ("inner", "outer", "rates", "start", "gains")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,9 @@ class Observer:
 
 @dataclass(frozen=True, eq=False)
 class HiddenSystem(Dynamics):
-    """`inner` is W, and `outer` is [[A, B], [C, D]].
+    """`inner` is W, and `outer` is [[A, B], [C, D]]. `rates` is (static inputs, states + outputs), or empty.
+
+    The first `ramps` units give (a + sqrt(a^2 + 1)) / 2 in place of tanh(a): a smooth form of max(a, 0).
 
     The first observer begins where the simulation does, so its start serves scenarios. A second one may begin anywhere.
     `theta` holds the parts from `trained[0]` to `trained[1]`, with the start and gains of the first observer.
@@ -46,6 +49,8 @@ class HiddenSystem(Dynamics):
     observers: tuple[Observer, ...]
     window: int  # the rows in which an observer has learnt to find the state
     trained: tuple[Part, Part] = ("inner", "gains")
+    rates: Array = field(default_factory=lambda: np.empty((0, 0)))
+    ramps: int = 0
 
     @property
     def states(self) -> int:
@@ -77,7 +82,7 @@ class HiddenSystem(Dynamics):
 
     @property
     def is_timed(self) -> bool:
-        return any(variable.form == "time" for variable in self.coding.variables)
+        return bool(self.coding.schedule) or any(variable.form == "time" for variable in self.coding.variables)
 
     @property
     def bounds(self) -> tuple[Pair, ...]:
@@ -89,7 +94,7 @@ class HiddenSystem(Dynamics):
 
     def count_parameters(self, with_start: bool) -> list[int]:
         """The outputs share them, so each gets an equal part."""
-        size = self.inner.size + self.outer.size + self.observers[0].start.size * with_start
+        size = self.inner.size + self.outer.size + self.rates.size + self.observers[0].start.size * with_start
         return [len(part) for part in np.array_split(range(size), len(self.coding.outcomes))]
 
     def columns(self, from_scenario: bool) -> list[str]:
@@ -97,6 +102,13 @@ class HiddenSystem(Dynamics):
 
     def inputs_of(self, target: str) -> list[Variable]:
         return list(self.coding.variables)
+
+    def gates(self, inputs: Array) -> Array:
+        """The factor on each row of `outer`, for runs that begin with these rows of inputs."""
+        if not self.rates.size:
+            return np.ones((len(inputs), len(self.outer)))
+        with np.errstate(over="ignore"):
+            return np.exp(inputs[:, self.coding.statics] @ self.rates)
 
     # What follows is for training.
 
@@ -111,7 +123,7 @@ class HiddenSystem(Dynamics):
 
     @property
     def parts(self) -> dict[Part, Array]:
-        return dict(zip(PARTS, (self.inner, self.outer, *vars(self.observers[0]).values()), strict=True))
+        return dict(zip(PARTS, (self.inner, self.outer, self.rates, *vars(self.observers[0]).values()), strict=True))
 
     @cached_property
     def span(self) -> slice:
@@ -128,7 +140,7 @@ class HiddenSystem(Dynamics):
         for name in PARTS[PARTS.index(self.trained[0]) : PARTS.index(self.trained[1]) + 1]:
             parts[name], at = theta[at : at + parts[name].size].reshape(parts[name].shape), at + parts[name].size
         observers = Observer(parts["start"], parts["gains"]), *self.observers[1:]
-        return replace(self, inner=parts["inner"], outer=parts["outer"], observers=observers)
+        return replace(self, inner=parts["inner"], outer=parts["outer"], rates=parts["rates"], observers=observers)
 
     @cached_property
     def paces(self) -> Array:

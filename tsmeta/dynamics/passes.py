@@ -26,6 +26,7 @@ from tsmeta.dynamics.hidden_loops import (
 )
 from tsmeta.dynamics.interface import Measured
 from tsmeta.dynamics.rollout import BLOCK, Packed
+from tsmeta.support.arithmetic import whole_vectors
 from tsmeta.support.arrays import Array, span_ages, span_rows
 
 FILTERED = 200  # rows of a pass one step ahead: many short passes run side by side
@@ -36,9 +37,9 @@ BURST = 3  # rows in a row that correct the state
 class Traced(NamedTuple):
     """At each row of some passes."""
 
-    trace: Array  # (z, g)
+    trace: Array  # z, g, the derivative of each unit, and the results: the change of the state, and the outcomes
     innovations: Array  # the errors that correct the state, or NaN
-    bends: Array  # the derivative of each unit
+    gates: Array  # the factor on each result
     slopes: Array  # d (next state, outcomes) / d state
 
 
@@ -96,6 +97,9 @@ class Passes(Packed):
     def in_logs(self) -> Array:
         return self.coding.in_logs
 
+    def from_state(self, path: Array) -> Array:
+        return self.coding.outputs(path)
+
     def path(self, system: HiddenSystem, firsts: Array | None = None) -> Array:
         """`firsts` are states to begin with, in place of the observer's."""
         outcomes = self.advance(system, system.observers[0], firsts)[0]
@@ -108,65 +112,75 @@ class Passes(Packed):
     def advance(
         self, system: HiddenSystem, observer: Observer, firsts: Array | None = None, traced: int = 0
     ) -> tuple[Array, Array]:
-        """For every row of the passes, leads included: the outcomes, and the first `traced` of (z, g)."""
+        """For every row of the passes, leads included: the outcomes, and the first `traced` columns of the trace."""
         passes, order = self._table
-        firsts = self.inputs[passes[:, 0]] @ observer.start.T if firsts is None else firsts[order]
-        rows = int(passes[:, 1].sum())
+        beginnings = self.inputs[passes[:, 0]]
+        firsts = beginnings @ observer.start.T if firsts is None else firsts[order]
+        gates, rows = system.gates(beginnings), int(passes[:, 1].sum())
         results = np.empty((rows, len(self.scale))), np.empty((rows, traced))
-        lanes = (np.empty((size, LANES)) for size in system.outer.shape[::-1])
-        model = system.inner, system.paced, observer.gains
-        compiled_advance()(*model, self.inputs, self.known, passes, firsts, *lanes, *results)
+        lanes = np.empty((_trace_width(system) + gates.shape[1], LANES))
+        model = system.inner, system.paced, system.ramps, observer.gains
+        compiled_advance()(*model, self.inputs, self.known, passes, firsts, gates, lanes, *results)
         return results
 
     def gradient(self, system: HiddenSystem, pulls: Array) -> Array:
         """J' pulls, where J is d path / d theta over `scale`. It costs a few rollouts, whatever the size of theta."""
-        k, n, observer = system.inner.shape[1], system.states, system.observers[0]
-        trace, innovations, bends, slopes = self._traced(system)
+        (units, k), n, observer = system.inner.shape, system.states, system.observers[0]
+        trace, innovations, gates, slopes = self._traced(system)
+        v, derivatives, results = np.split(trace, [k + units, k + 2 * units], axis=1)
         pulls, through = pulls.copy(), np.zeros((len(trace), len(system.outer)))
         for output in np.flatnonzero(self.coding.is_summed):
             pulls[::-1, output] = _running_sums(pulls[::-1, output], np.roll(self._roles[::-1, output] != ADDED, 1))
-        through[self._scored, n:] = np.where(self._roles == GIVEN, 0.0, pulls)
+            pulls[self._roles[:, output] == GIVEN, output] = 0.0
+        through[self._scored if np.any(self.leads) else slice(None), n:] = pulls
         firsts, ages = np.empty((len(self.spans), n)), self._pass_ages
         compiled_pull_back()(observer.gains, slopes, innovations, ages, through, firsts)
-        inner = (through @ system.paced[:, k:] * bends).T @ trace[:, :k]
-        outer = through.T @ trace * system.paces[:, None]
-        gains, stages = np.zeros_like(observer.gains), np.minimum(ages, len(observer.gains) - 1)
-        for stage in range(len(gains) if len(self.known) else 0):
-            gains[stage] = through[stages == stage, :n].T @ np.nan_to_num(innovations[stages == stage])
-        parts = inner, outer, firsts.T @ trace[ages == 0, n:k], gains
-        return np.concatenate([part.ravel() for part in parts])[system.span]
+        parts = {name: np.zeros_like(part) for name, part in system.parts.items()}
+        if system.trained[0] == "inner":
+            gated = through * gates
+            parts["inner"] = (gated @ system.paced[:, k:] * derivatives).T @ v[:, :k]
+            parts["outer"] = gated.T @ v * system.paces[:, None]
+            if system.rates.size:
+                parts["rates"] = v[:, n + self.coding.statics].T @ (through * results)
+        parts["start"] = firsts.T @ v[ages == 0, n:k]
+        stages = np.minimum(ages, len(observer.gains) - 1)
+        for stage in range(len(observer.gains) if system.trained[1] == "gains" else 0):
+            parts["gains"][stage] = through[stages == stage, :n].T @ np.nan_to_num(innovations[stages == stage])
+        return np.concatenate([part.ravel() for part in parts.values()])[system.span]
 
     def jacobian_rows(
-        self, system: HiddenSystem, chosen: Array, *, is_by_changes: bool
-    ) -> Iterator[tuple[Array, Array]]:
-        """Some of the `chosen` rows of the path, and J there as (rows, outputs, parameters); and so on.
+        self, system: HiddenSystem, chosen: Array, factors: Array, *, is_by_changes: bool
+    ) -> Iterator[Array]:
+        """J at the `chosen` rows of the path times their `factors`, in blocks of (rows, outputs, parameters).
 
         `is_by_changes` leaves the changes of an output as they are, and does not add them up.
         """
         (units, k), outputs, width = system.inner.shape, len(self.scale), len(system.theta)
-        trace, innovations, _, slopes = self._traced(system)
+        trace, innovations, gates, slopes = self._traced(system)
         model = np.repeat(system.paced[:, k:], k, axis=1), system.paces, system.observers[0].gains
+        layout = units, system.states + self.coding.statics[: len(system.rates)], system.span.start
         roles = np.full((len(trace), outputs), ALONE)
         roles[self._scored] = np.where(is_by_changes & (self._roles != GIVEN), ALONE, self._roles)
         most, done = max(1, BLOCK // outputs), 0
-        scratch = np.zeros((2, len(system.outer), width)), np.empty(units * k)
+        scratch = np.zeros((2, len(system.outer), whole_vectors(width))), np.empty(units * k)
         for begin in range(0, len(chosen), most):
             some = chosen[begin : begin + most]
             rows, block = slice(done, done := self._scored[some[-1]] + 1), np.empty((len(some), outputs, width))
             places = np.full(rows.stop - rows.start, -1)
             places[self._scored[some] - rows.start] = np.arange(len(some))
-            along = trace[rows], slopes[rows], innovations[rows], self._pass_ages[rows]
-            compiled_carry()(*model, units, system.span.start, *along, places, roles[rows], *scratch, block)
-            yield some, block
+            along = trace[rows], gates[rows], slopes[rows], innovations[rows], self._pass_ages[rows]
+            compiled_carry()(*model, *layout, *along, places, roles[rows], *scratch, factors[some], block)
+            yield block
 
     def _traced(self, system: HiddenSystem) -> Traced:
         passes, traced = _LAST.get(system, (None, None))
         if passes is not self or traced is None:
             _LAST.clear()
-            outcomes, trace = self.advance(system, system.observers[0], traced=system.outer.shape[1])
+            outcomes, trace = self.advance(system, system.observers[0], traced=_trace_width(system))
             innovations = self.known - outcomes if len(self.known) else np.full_like(outcomes, np.nan)
-            bends = 1 - trace[:, system.inner.shape[1] :] ** 2
-            traced = Traced(trace, innovations, bends, _slopes(system, bends))
+            begins, ends = self._whole.T
+            gates = system.gates(self.inputs[begins]).repeat(ends - begins, axis=0)
+            traced = Traced(trace, innovations, gates, _slopes(system, trace, gates))
             _LAST[system] = self, traced
         return traced
 
@@ -221,11 +235,19 @@ class Passes(Packed):
         return _running_sums(changes, is_first | is_given)
 
 
-def _slopes(system: HiddenSystem, bends: Array) -> Array:
+def _trace_width(system: HiddenSystem) -> int:
+    return sum(system.outer.shape) + system.units
+
+
+def _slopes(system: HiddenSystem, trace: Array, gates: Array) -> Array:
     (units, k), n, rows = system.inner.shape, system.states, len(system.outer)
-    slopes = bends @ np.einsum("rj,jc->jrc", system.paced[:, k:], system.inner[:, :n]).reshape(units, rows * n)
-    slopes += (system.paced[:, :n] + np.eye(rows, n)).ravel()
-    return slopes.reshape(len(bends), rows, n)
+    through_units = np.einsum("rj,jc->jrc", system.paced[:, k:], system.inner[:, :n]).reshape(units, rows * n)
+    slopes = trace[:, k + units : k + 2 * units] @ through_units
+    slopes += system.paced[:, :n].ravel()
+    if system.rates.size:
+        slopes *= gates.repeat(n, axis=1)
+    slopes += np.eye(rows, n).ravel()
+    return slopes.reshape(len(trace), rows, n)
 
 
 def _running_sums(values: Array, restarts: Array) -> Array:

@@ -25,7 +25,8 @@ from tsmeta.support.errors import TsmetaError, check_amount, check_count
 from tsmeta.support.files import PathLike
 from tsmeta.support.identity.watch import UNKNOWN, Files, digest
 from tsmeta.support.limits import check_bounded, check_limit
-from tsmeta.support.parallel import as_finished, count_workers, in_threads, progress_bar
+from tsmeta.support.parallel import as_finished, count_workers, in_threads
+from tsmeta.support.progress import progress_bar
 
 Maker = Callable[[list[Job]], Iterator[tuple[int, Outcome]]]
 

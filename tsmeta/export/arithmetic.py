@@ -11,13 +11,16 @@ from typing import Any
 import numpy as np
 
 from tsmeta.data.bounds import UNBOUNDED
-from tsmeta.dynamics.emulator import CurveEmulator
+from tsmeta.dynamics.consensus import Consensus
+from tsmeta.dynamics.emulator import LEAST_GAP, CurveEmulator, OutputCurves
 from tsmeta.dynamics.ensemble import Ensemble
 from tsmeta.dynamics.hidden import HiddenSystem
+from tsmeta.dynamics.logarithms import Logarithm
 from tsmeta.dynamics.start import Start
 from tsmeta.dynamics.system import LagSystem
 from tsmeta.export.scenario import ScenarioInputs
 from tsmeta.support import expressions as ex
+from tsmeta.support.arrays import Array
 from tsmeta.support.expressions import Expression
 
 
@@ -26,24 +29,56 @@ def outputs_of(ensemble: Ensemble, scenario: ScenarioInputs) -> Expression:
     emulators = ensemble.optional_emulators
     usual = ensemble.weights()
     fallbacks = ensemble.weights(emulates=False) if emulators else usual
-    parts = []
-    ballots = []
-    for member, own, fallback in zip(ensemble.members, usual, fallbacks, strict=True):
-        if not (own.any() or fallback.any()):
-            continue
-        path = _SYSTEMS[type(member.system)](member.system, scenario)
-        weight = ex.of(own)
+    serving = [place for place in range(len(usual)) if usual[place].any() or fallbacks[place].any()]
+    members = [ensemble.members[place] for place in serving]
+    paths = [_SYSTEMS[type(member.system)](member.system, scenario) for member in members]
+    weights = []
+    for place in serving:
+        weight = ex.of(usual[place])
         for emulator in emulators:
-            weight = _if_known(emulator, scenario, weight, fallback)
-        if member.votes:
-            ballots.append(path)
-        elif own.all() and fallback.all():
-            parts.append(weight * path)
-        else:
-            parts.append(ex.if_less(0, weight, weight * path, 0))
-    if ballots:
-        parts.append(usual[[member.votes for member in ensemble.members]].sum(axis=0) * _vote(ballots))
-    return ex.clip(_sum(parts), *np.transpose(ensemble.bounds))
+            weight = _if_known(emulator, scenario, weight, fallbacks[place])
+        weights.append(weight)
+
+    def weighted_mean(paths: list[Expression]) -> Expression:
+        parts = []
+        for place, member, weight, path in zip(serving, members, weights, paths, strict=True):
+            if not member.votes:
+                always_counts = usual[place].all() and fallbacks[place].all()
+                parts.append(weight * path if always_counts else ex.if_less(0, weight, weight * path, 0))
+        if ballots := [path for member, path in zip(members, paths, strict=True) if member.votes]:
+            parts.append(usual[[member.votes for member in ensemble.members]].sum(axis=0) * _vote(ballots))
+        return _sum(parts)
+
+    path = weighted_mean(paths)
+    if ensemble.consensus and len(paths) > 1:
+        reference = _reference(ensemble.consensus, paths, weights, path)
+        path = weighted_mean([_restrained(ensemble.consensus, each, reference) for each in paths])
+    return ex.clip(path, *np.transpose(ensemble.bounds))
+
+
+def _reference(
+    consensus: Consensus, paths: list[Expression], weights: list[Expression], combined: Expression
+) -> Expression:
+    low, high = consensus.plausible
+    anchor = ex.clip(ex.if_less(combined, high, combined, high), low)
+    nearest = combined
+    least = ex.of(np.inf)
+    for path, weight in zip(paths, weights, strict=True):
+        distance = ex.if_less(0, weight, _absolute(path - anchor), np.inf)
+        nearest = ex.if_less(distance, least, path, nearest)
+        least = ex.if_less(distance, least, distance, least)
+    return nearest
+
+
+def _restrained(consensus: Consensus, path: Expression, reference: Expression) -> Expression:
+    offset = path - reference
+    room = 2 * np.array(consensus.tolerance) - _absolute(offset)
+    allowed = ex.if_less(0, room, room, 0)
+    return ex.if_less(_absolute(offset), allowed, path, reference + ex.if_less(offset, 0, 0 - allowed, allowed))
+
+
+def _absolute(x: Expression) -> Expression:
+    return ex.if_less(x, 0, 0 - x, x)
 
 
 def _sum(parts: Sequence[Expression]) -> Expression:
@@ -118,36 +153,79 @@ def _start(start: Start, in_logs: Sequence[bool], scenario: ScenarioInputs) -> E
 def _hidden(system: HiddenSystem, scenario: ScenarioInputs) -> Expression:
     coding, count = system.coding, system.states
     values = scenario.values(coding.variables, coding.backcast)
-    inputs = ex.join([(values - coding.scaler.mean) / coding.scaler.scale, 1])
+    values = (values - coding.scaler.mean) / coding.scaler.scale
+    schedule = [ex.row(np.array(coding.schedule), scenario.step)] if coding.schedule else []
+    inputs = ex.join([values, *schedule, 1])
     memory, totals = ex.state(count), ex.state(len(coding.outcomes))
     x = scenario.at_first(1, system.observers[0].start @ inputs, memory)
     z = ex.join([x, inputs])
-    out = system.paced @ ex.join([z, ex.tanh(system.inner @ z)])
+    sums = system.inner @ z
+    ramps = sums[: system.ramps]
+    out = system.paced @ ex.join([z, (ramps + ex.sqrt(ramps * ramps + 1)) / 2, ex.tanh(sums[system.ramps :])])
+    if system.rates.size:
+        out = out * ex.exp(system.rates.T @ values[coding.statics])
     memory.following = x + out[:count]
     path = out[count:] * coding.moments[1] + coding.moments[0]
     firsts = np.array([each.first or np.zeros(inputs.size) for each in coding.outcomes])
     totals.following = scenario.at_first(1, firsts @ inputs, totals + path)
     path = ex.clip(ex.where(coding.is_summed, totals.following, path), *coding.held_within)
-    return ex.where(coding.in_logs, ex.exp(path), path)
+    logarithms = [Logarithm(knee=each.knee) if each.scale.startswith("log") else None for each in coding.outcomes]
+    return ex.join(_undone(logarithm, path[output]) for output, logarithm in enumerate(logarithms))
 
 
 def _curves(emulator: CurveEmulator, scenario: ScenarioInputs) -> Expression:
     """NaN for a run of a length that the curves do not serve."""
-    code, (count, width) = emulator.code, emulator.design.shape
-    point = [(scenario.values([term[0] for term in code.terms], {}) - code.mean) / code.scale]
+    code = emulator.code
+    parts = [(scenario.values([term[0] for term in code.terms], {}) - code.mean) / code.scale]
     for basis in code.series:
         series = scenario.whole(basis.name, basis.level, emulator.length)
-        point.append(basis.curves @ (series - basis.mean) / np.sum(basis.curves**2, axis=1))
-    offsets = ex.join(point)[np.tile(np.arange(width), count)] - emulator.design
+        parts.append(basis.curves @ (series - basis.mean) / np.sum(basis.curves**2, axis=1))
+    point = ex.join(parts)
+
+    def whole_curve(curves: OutputCurves) -> Expression:
+        return curves.basis.curves.T @ _scores(curves, point, emulator.design) + curves.basis.mean
+
     outputs = []
     for each in emulator.outputs:
-        # The Matern covariance of smoothness 5/2, for each training scenario and component.
-        r = ex.sqrt(5 * ex.product(offsets * offsets, each.length_scales.T**-2.0, count, len(each.weights)))
-        weighted = (1 + r + r * r / 3) * ex.exp(0 - r) * each.weights.T
-        scores = ex.product(np.ones(count), weighted, 1, len(each.weights))
-        curves = np.column_stack([each.basis.curves.T, each.basis.mean])
-        outputs.append(ex.row(curves, scenario.step) @ ex.join([scores, 1]))
+        if emulator.clock:
+            times = _undone(emulator.clock.logarithm, whole_curve(emulator.clock))
+            value = _interpolated(scenario.step, times, whole_curve(each))
+        else:
+            curves = np.column_stack([each.basis.curves.T, each.basis.mean])
+            value = ex.row(curves, scenario.step) @ ex.join([_scores(each, point, emulator.design), 1])
+        outputs.append(_undone(each.logarithm, value))
     return _if_known(emulator, scenario, ex.join(outputs), np.nan)
+
+
+def _scores(curves: OutputCurves, point: Expression, design: Array) -> Expression:
+    count, width = design.shape
+    offsets = point[np.tile(np.arange(width), count)] - design
+    # The Matern covariance of smoothness 5/2, for each training scenario and set of length scales.
+    r = ex.sqrt(5 * ex.product(offsets * offsets, curves.length_scales.T**-2.0, count, len(curves.length_scales)))
+    covariances = (1 + r + r * r / 3) * ex.exp(0 - r)
+    if len(curves.length_scales) == 1:
+        scores = curves.weights @ covariances
+    else:
+        scores = ex.product(np.ones(count), covariances * curves.weights.T, 1, len(curves.weights))
+    return scores if curves.trend is None else scores + curves.trend @ ex.join([point, 1])
+
+
+def _interpolated(step: Expression, times: Expression, values: Expression) -> Expression:
+    """The running maximum of the times is found by comparing each with those 1, 2, 4, ... places before it."""
+    places = np.arange(times.size)
+    for gap in 2 ** np.arange(times.size.bit_length()):
+        earlier = times[np.maximum(places - gap, 0)]
+        times = ex.if_less(times, earlier, earlier, times)
+    times = times + LEAST_GAP * places
+    passed = ex.clip((step - times[:-1]) / (times[1:] - times[:-1]), 0.0, 1.0)
+    return values[:1] + passed @ (values[1:] - values[:-1])
+
+
+def _undone(logarithm: Logarithm | None, values: Expression) -> Expression:
+    if logarithm is None:
+        return values
+    below = ex.clip(values, high=logarithm.knee)
+    return ex.exp(below) * ex.if_less(logarithm.knee, values, 1 + values - below, 1) - logarithm.shift
 
 
 def _if_known(emulator: CurveEmulator, scenario: ScenarioInputs, then: ex.Operand, otherwise: ex.Operand) -> Expression:

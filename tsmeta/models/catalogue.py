@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tsmeta.models.adl.model import ADL
+from tsmeta.models.aligned_kriging.model import AlignedKriging
 from tsmeta.models.anfis.model import ANFIS
 from tsmeta.models.anfis.system import Sugeno
 from tsmeta.models.auto.model import Auto
@@ -24,7 +25,7 @@ from tsmeta.support.identity.loading import find_code
 
 FAMILIES: dict[str, type[Metamodel]] = {"adl": ADL, "anfis": ANFIS, "mlp": LaggedMLP}
 OBJECTIVES = ("free_run", "scenario")  # that a name may end in
-FURTHER: dict[str, type[Metamodel]] = {"state_space": StateSpace, "auto": Auto}
+FURTHER: dict[str, type[Metamodel]] = {"state_space": StateSpace, "aligned_kriging": AlignedKriging, "auto": Auto}
 STORED = FAMILIES | FURTHER | {"curve_kriging": CurveKriging}  # those that can be saved
 NAMES = (*FAMILIES, *(f"{name}_{end}" for end in OBJECTIVES for name in FAMILIES), *BASELINES, *FURTHER)
 DEFAULT_MODELS = ("adl", "anfis", "mlp", "mlp_free_run", "mlp_scenario")

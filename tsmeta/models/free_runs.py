@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,9 @@ from tsmeta.support.errors import (
     TsmetaError,
 )
 from tsmeta.support.limits import check_bounded
+from tsmeta.uncertainty.doubt import Doubt
+from tsmeta.uncertainty.noise import Noise
+from tsmeta.uncertainty.sampling import random_paths
 
 AT_BOUND = 1e-9  # a weighted sum of paths that are at a bound is off it by rounding
 
@@ -177,14 +181,40 @@ class FreeRun:
         return self.given.runs
 
     def path(self) -> Array:
-        """(rows in the spans, outputs), with a warning if it diverged."""
-        path = self.ensemble.path(self.runs, self.spans, self.measured)
-        self.warn_of_divergence(path[None], stacklevel=4)
+        """(rows in the spans, outputs), with a warning if it diverged or is in doubt."""
+        path, doubt = self._centre()
+        self._warn(path[None], doubt)
         return path
 
-    def warn_of_divergence(self, paths: Array, stacklevel: int = 3) -> None:
-        if warning := self.divergence(paths):
-            warnings.warn(warning, stacklevel=stacklevel)
+    def random_paths(self, noise: Noise, n: int, seed: int) -> Array:
+        """(n, rows in the spans, outputs), with the same warnings. They scatter more where the path is in doubt."""
+        centre, doubt = self._centre()
+        given = self.runs, self.spans, self.measured, self.domain.roles.targets
+        paths = random_paths(self.ensemble, noise, *given, n, seed, centre, doubt.deviations)
+        self._warn(paths, doubt)
+        return paths
+
+    def _centre(self) -> tuple[Array, Doubt]:
+        combined = self.ensemble.combined(self.runs, self.spans, self.measured)
+        return combined.path, Doubt.of(combined, self.ensemble.consensus, self.spans, self._known)
+
+    def _warn(self, paths: Array, doubt: Doubt) -> None:
+        if divergence := self.divergence(paths):
+            warnings.warn(divergence, stacklevel=4)
+            return
+        for message in doubt.messages(self.domain.roles.targets):
+            warnings.warn(message, ExtrapolationWarning, stacklevel=4)
+
+    @cached_property
+    def _known(self) -> Array:
+        """The least and the greatest value of each output, in training and in the warm-up: (2, outputs)."""
+        ends = []
+        for name in self.domain.roles.targets:
+            known = np.array([self.domain.ranges[name].low, self.domain.ranges[name].high])
+            if self.measured is not None:
+                known = np.append(self.measured[name], known)
+            ends.append((np.nanmin(known), np.nanmax(known)))
+        return np.transpose(ends)
 
     def divergence(self, paths: Array) -> DivergenceWarning | None:
         """A warning if `paths`, (paths, rows in the spans, outputs), blew up, or would have but for a bound."""
@@ -209,10 +239,7 @@ class FreeRun:
     def _first_wild(self, paths: Array) -> str | None:
         """A clause that says which output diverged, and when."""
         for output, name in enumerate(self.domain.roles.targets):
-            known = np.array([self.domain.ranges[name].low, self.domain.ranges[name].high])
-            if self.measured is not None:
-                known = np.append(self.measured[name], known)
-            wild = has_diverged(paths[..., output], np.nanmin(known), np.nanmax(known)).any(axis=0)
+            wild = has_diverged(paths[..., output], *self._known[:, output]).any(axis=0)
             if wild.any():
                 since = "start" if self.measured is None else "warm-up"
                 return f"{name!r} diverged, first {span_ages(self.spans)[wild].min() + 1} step(s) after the {since}"

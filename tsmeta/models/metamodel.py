@@ -36,16 +36,17 @@ from tsmeta.models.trained import Details, Trained
 from tsmeta.structure.identification import identify
 from tsmeta.structure.request import InputLags, Lags, Request, check_settings, require_rows
 from tsmeta.support.arrays import Array, span_rows
+from tsmeta.support.deadline import time_limit
 from tsmeta.support.docstrings import shared_text
 from tsmeta.support.errors import AssumptionWarning, TsmetaError, check_choice, check_count
 from tsmeta.support.files import PathLike
 from tsmeta.support.jit import one_thread
 from tsmeta.support.limits import check_bounded, check_limit
+from tsmeta.support.progress import watched
 from tsmeta.support.text import wrap
 from tsmeta.training.data import TrainingData
 from tsmeta.uncertainty.estimates import Uncertainty
 from tsmeta.uncertainty.evidence import Evidence
-from tsmeta.uncertainty.sampling import random_paths
 from tsmeta.value.function import ValueFunction
 
 RunsOrScenario: TypeAlias = Runs | pd.DataFrame | Mapping[str, Any] | Design
@@ -153,6 +154,13 @@ class Metamodel(BaseEstimator):
         """
         require_fittable(runs)
         self._check_settings()
+        with watched(f"fitting {type(self).__name__}"), time_limit(self._seconds_allowed()):
+            self._fit_checked(runs, validation)
+        for text in self._cautions:
+            warnings.warn(text, AssumptionWarning, stacklevel=2)
+        return self
+
+    def _fit_checked(self, runs: Runs, validation: Runs | None) -> None:
         scales = notes_on_scales(runs.frame, runs.roles)
         runs = runs.as_training()
         domain = with_region(Domain.of(runs), runs)
@@ -170,18 +178,16 @@ class Metamodel(BaseEstimator):
             delattr(self, name)
         refit = partial(_refit, copy(self))
         self.domain_ = domain
+        data = TrainingData(runs, validation, self.random_state or 0)
         with one_thread():
-            trained = self._train(TrainingData(runs, validation, self.random_state or 0), requests)
-        self.ensemble_ = trained.ensemble
+            trained = self._train(data, requests)
+        self.ensemble_ = trained.with_consensus(data.runs)
         self._set_details(trained.details)
-        evidence = Evidence(trained.ensemble, domain, self.objective_, runs, validation, refit, trained.held_out)
+        evidence = Evidence(self.ensemble_, domain, self.objective_, runs, validation, refit, trained.held_out)
         self.uncertainty_ = Uncertainty(evidence, trained.lender, trained.solve)
         notes = fit_notes(self.ensemble_, runs, requests, is_from_scenario=self.objective_ == "scenario")
         self.notes_ = (*(note.text for note in notes), *scales, *domain.region.notes())
         self._cautions = tuple(note.text for note in notes if note.is_grave)
-        for text in self._cautions:
-            warnings.warn(text, AssumptionWarning, stacklevel=2)
-        return self
 
     def simulate(
         self, runs: RunsOrScenario, warmup: int | None = None, *, steps: int | None = None
@@ -305,8 +311,7 @@ class Metamodel(BaseEstimator):
         size = n * len(plan.runs.frame) * len(outputs)
         check_limit("VALUES", size, f"{n:,} paths would hold {size:,} values", "Draw fewer, or for fewer runs at once")
         noise = self.uncertainty_.noise(from_scenario=plan.measured is None)
-        paths = random_paths(self.ensemble_, noise, plan.runs, plan.spans, plan.measured, outputs, n, random_state or 0)
-        plan.warn_of_divergence(paths)
+        paths = plan.random_paths(noise, n, random_state or 0)
         return plan.table(paths.transpose(1, 2, 0).reshape(paths.shape[1], -1), self._by_target(pd.RangeIndex(n)))
 
     def bands(
@@ -460,6 +465,10 @@ class Metamodel(BaseEstimator):
 
     def _train(self, data: TrainingData, requests: Sequence[Request]) -> Trained:
         return with_initial_state(data, fit_each_output(partial(fit_regressor, self), data, requests))
+
+    def _seconds_allowed(self) -> float | None:
+        """The time limit of a fit."""
+        return None
 
     def _why_not(self, mode: str) -> str | None:
         """A clause, if the model cannot go on from measured values in this mode."""

@@ -1,12 +1,14 @@
 """What training gives back, and what a fitted model shows to the rest of the package."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from tsmeta.data.domain import Domain
 from tsmeta.data.runs import Runs
+from tsmeta.dynamics.consensus import Consensus
 from tsmeta.dynamics.ensemble import Ensemble
+from tsmeta.support.arrays import span_rows
 from tsmeta.uncertainty.estimates import Uncertainty
 from tsmeta.uncertainty.held_out import Curves
 
@@ -22,6 +24,14 @@ class Trained:
     held_out: Curves | None = None
     lender: Uncertainty | None = None
     solve: Callable[[Runs], Ensemble] | None = None
+
+    def with_consensus(self, runs: Runs) -> Ensemble:
+        """The ensemble, able to judge its members if it has several. `runs` are the training and validation runs."""
+        if len(self.ensemble.systems) == 1:
+            return self.ensemble
+        outputs = runs.outputs()
+        errors = self.held_out and outputs[span_rows(self.held_out.spans)] - self.held_out.path
+        return replace(self.ensemble, consensus=Consensus.of(outputs, errors))
 
 
 class FittedModel(Protocol):

@@ -13,6 +13,7 @@ MODELS = {
     "adl_scenario": "ADL (scenario)", "anfis_scenario": "ANFIS (scenario)", "mlp_scenario": "MLP (scenario)",
     "response_surface": "Response surface", "splines": "Splines", "rbf": "Radial basis", "kriging": "Kriging",
     "curve_kriging": "Curve kriging", "state_space": "State space", "auto": "Auto",
+    "aligned_kriging": "Aligned kriging",
     "polynomial_narx": "Polynomial NARX", "trees": "Boosted trees", "lstm": "LSTM",
 }  # fmt: skip
 STUDIES = {

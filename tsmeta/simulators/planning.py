@@ -13,7 +13,8 @@ from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.support.docstrings import shared_text
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check_count
 from tsmeta.support.limits import check_bounded, check_limit
-from tsmeta.support.parallel import as_finished, progress_bar
+from tsmeta.support.parallel import as_finished
+from tsmeta.support.progress import progress_bar
 
 REGION = (Factor("u1", 70, 125), Factor("u2", 100, 175))  # minutes; utilisation spans about 55-92%
 ARRIVAL_RATE = 30.0

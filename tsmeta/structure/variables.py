@@ -14,6 +14,7 @@ from tsmeta.support.arrays import Array, span_ages
 from tsmeta.support.errors import TsmetaError, suggest
 
 LOG_FLOOR = 0.1  # of an input's least value in the design, so that 0 has a logarithm too
+MOST_SKEWNESS = 1.0  # as the logarithms of values that are spread evenly from 1 to about 25 have
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,24 @@ def on_own_scales(terms: Sequence[Term]) -> list[Term]:
     """Without an input in its own units where its logarithm is there too."""
     logged = {term[0].column for term in terms if term[0].log_floor}
     return [term for term in terms if term[0].log_floor or term[0].column not in logged]
+
+
+def static_terms_in_logs(runs: Runs) -> list[Term]:
+    """Each static input once: a positive one as its logarithm, unless that makes outliers of its least values."""
+    terms = []
+    for (variable,) in on_own_scales(static_terms(runs)):
+        values = input_values(runs, variable)[runs.starts[:-1]]
+        is_positive = variable.log_floor is None and 0 < values.min() < values.max()
+        if is_positive and _skewness(np.log(values)) < max(_skewness(values), MOST_SKEWNESS):
+            variable = Variable(variable.column, log_floor=LOG_FLOOR * float(values.min()))
+        terms.append((variable,))
+    return terms
+
+
+def _skewness(values: Array) -> float:
+    """Without its sign."""
+    centred = values - values.mean()
+    return abs(float(np.mean((centred / (centred.std() or 1.0)) ** 3)))
 
 
 def second_order(terms: Iterable[Term]) -> list[Term]:

@@ -18,7 +18,7 @@ class HeldDivergence(DivergenceWarning):
 
 
 class ExtrapolationWarning(UserWarning):
-    """An input lies outside the range that the model saw in training."""
+    """A scenario is unlike the training runs: by its inputs, by its curve, or as the model's members disagree on it."""
 
 
 class AssumptionWarning(UserWarning):

@@ -1,10 +1,9 @@
-"""Running independent tasks here, on several cores or on a Dask cluster, and showing their progress."""
+"""Running independent tasks here, on several cores or on a Dask cluster."""
 
 import functools
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from pickle import PicklingError
 from typing import Any, Self, TypeVar
 
@@ -153,23 +152,3 @@ def _on_cluster(function: Callable[..., T], tasks: Tasks, address: str, lost: Lo
                     futures[future], "it killed several Dask workers in a row, most likely for want of memory"
                 )
             yield futures[future], result
-
-
-@contextmanager
-def progress_bar(label: str, total: int, *, show: bool, done: int = 0) -> Iterator[Callable[[], None]]:
-    """Give a function to call once per finished task. The bar goes to standard error."""
-    if not show or not total:
-        yield lambda: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = (
-        progress.TextColumn("{task.description:<32}", markup=False),
-        progress.BarColumn(24),
-        progress.MofNCompleteColumn(),
-        progress.TimeElapsedColumn(),
-    )
-    with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=total, completed=done)
-        yield lambda: bar.advance(task)

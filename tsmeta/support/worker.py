@@ -104,7 +104,9 @@ def _serve() -> None:
     os.dup2(2, 1)  # what a function prints must not get between the messages
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.path[:], sys.argv[1:] = dict.fromkeys([*sys.argv[1:], *sys.path]), []
-    with contextlib.suppress(EOFError, BrokenPipeError):
+    from tsmeta.support.progress import unwatched
+
+    with contextlib.suppress(EOFError, BrokenPipeError), unwatched():
         while True:
             reply = _reply(pickle.load(requests))
             sys.stdout.flush()

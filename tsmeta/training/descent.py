@@ -8,6 +8,7 @@ from scipy.linalg import blas, lapack
 
 from tsmeta.support.arrays import Array
 from tsmeta.support.limits import check_limit
+from tsmeta.training.relevance import Relevance
 
 CONVERGED = 1e-5  # a relative fall in the loss; STALLS of them in a row end the descent
 STALLS = 4
@@ -89,8 +90,9 @@ def levenberg_marquardt(model: M, problem: Problem, penalty: Penalty, centre: Ar
     while stalls < STALLS and EXACT * errors.size < _loss(errors, np.zeros(size), model.theta) < np.inf:
         balance = problem.balance(errors)
         weights = penalty(errors * balance)
-        loss = _loss(errors * balance, weights, model.theta - centre)
-        hessian, downhill = np.diag(weights).T, -weights * (model.theta - centre)
+        offsets = model.theta - centre
+        hessian = np.diag(weights).T
+        downhill = np.zeros(size)
         with np.errstate(all="ignore"):
             for pull, block in problem.linearised(model, values, errors, balance):
                 # The lower triangle alone, in place: mirroring and adding cost as much as a short block does.
@@ -99,6 +101,12 @@ def levenberg_marquardt(model: M, problem: Problem, penalty: Penalty, centre: Ar
         if not np.isfinite(hessian).all():
             return
         diagonal = hessian.diagonal().copy()
+        if isinstance(penalty, Relevance):
+            revised = penalty.revised(hessian, weights, offsets)
+            diagonal += revised - weights
+            weights = revised
+        downhill -= weights * offsets
+        loss = _loss(errors * balance, weights, offsets)
         damping = max(damping or FIRST_DAMPING * loss, LEAST_DAMPING * diagonal.max())
         for _ in range(MOST_REFUSALS):
             np.fill_diagonal(hessian, diagonal + damping)

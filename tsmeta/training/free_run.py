@@ -85,7 +85,7 @@ class LongRecord(Schedule):
         trainer, everything = self.trainer, self.folds[0]
         if finalist is None:
             return self._train(begin(everything[0]), everything, FIXED)
-        before, left = trainer.spent, max(trainer.budget - trainer.spent, LEAST_SHARE * trainer.budget)
+        before, left = trainer.spent, max(trainer.left, LEAST_SHARE * trainer.budget)
 
         def affordable(share: float, fold: Fold, bounds: tuple[int, int]) -> int:
             whole = error_of(self.data.rollout(finalist.system).on(fold[0]), finalist.system)

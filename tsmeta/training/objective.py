@@ -84,8 +84,9 @@ class HiddenError(RolloutError):
 
     def _factors(self, values: Array, balance: Array) -> Array:
         """d weighted error / d path over `scale`. No parameter moves a value that is held at a bound."""
-        is_free = (values != self.rollout.coding.held_within[:, None]).all(axis=0)
-        return np.where(self.unlogged or False, self._counted(values), 1.0) * balance * is_free
+        low, high = self.rollout.coding.held_within
+        factors = ((values != low) & (values != high)) * balance
+        return factors * np.where(self.unlogged, self._counted(values), 1.0) if any(self.unlogged) else factors
 
     def downhill(self, model: HiddenSystem, values: Array, errors: Array, balance: Array) -> Array:
         """J' e."""
@@ -97,12 +98,9 @@ class HiddenError(RolloutError):
         self, model: HiddenSystem, values: Array, errors: Array, balance: Array
     ) -> Iterator[tuple[Array, Array]]:
         yield self.downhill(model, values, errors, balance), np.zeros((1, len(model.theta)))
-        factors, chosen = (
-            self._factors(values, balance) * np.sqrt(self._weights)[:, None],
-            np.flatnonzero(self._weights),
-        )
-        for part, block in self.rollout.jacobian_rows(model, chosen, is_by_changes=self.is_by_changes):
-            block *= factors[part, :, None]
+        factors = self._factors(values, balance) * np.sqrt(self._weights)[:, None]
+        chosen = np.flatnonzero(self._weights)
+        for block in self.rollout.jacobian_rows(model, chosen, factors, is_by_changes=self.is_by_changes):
             yield np.zeros(1), block.reshape(-1, block.shape[2])
 
     @cached_property

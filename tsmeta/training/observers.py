@@ -1,5 +1,6 @@
 """Teaching a hidden state, whose step is trained, the ways to begin that its objective did not."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,8 @@ from tsmeta.data.spans import count_rows, thin
 from tsmeta.dynamics.hidden import GAINS, HiddenSystem, Observer, Part
 from tsmeta.dynamics.passes import Passes
 from tsmeta.support.arrays import Array, derive_seed, span_rows
+from tsmeta.support.deadline import seconds_left, time_limit
+from tsmeta.support.progress import unwatched
 from tsmeta.training.data import TrainingData
 from tsmeta.training.objective import error_of
 from tsmeta.training.trainer import Stage, Trainer, Trial
@@ -23,7 +26,18 @@ RARELY, LONG_LEAD = 5, 15
 FILTERED_ROWS, LASTING_SHARES, ASTRAY = 30_000, (1.0, 0.5, 0.2, 0.0), 2.0
 
 
-def with_observers(trainer: Trainer, system: HiddenSystem) -> HiddenSystem:
+def each_with_observers(data: TrainingData, systems: Sequence[HiddenSystem], work: float) -> list[HiddenSystem]:
+    """They share the `work` and any time limit. Those that the time does not reach are left out."""
+    done: list[HiddenSystem] = []
+    for system in systems:
+        if done and not seconds_left():
+            break
+        with time_limit(seconds_left() / (len(systems) - len(done))), unwatched():
+            done.append(_with_observers(Trainer(data, (), work / len(systems)), system))
+    return done
+
+
+def _with_observers(trainer: Trainer, system: HiddenSystem) -> HiddenSystem:
     """With one observer for runs that begin where the simulation did, and one for those that begin anywhere."""
     if not (system.window and system.states):
         return system
@@ -74,4 +88,5 @@ def _trained(
     if not len(passes):
         return observer
     trial = Trial(system, np.full(len(system.theta), DECAY), system.theta)
-    return trainer.to_end(trial, Stage(error_of(passes, system, system.integrates), STEPS)).system.observers[0]
+    stage = Stage(error_of(passes, system, system.integrates), STEPS)
+    return trainer.to_end(trial, *trainer.affordable(system, [stage], trainer.left / 2)).system.observers[0]

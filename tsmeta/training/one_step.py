@@ -38,7 +38,7 @@ class OneStep(Schedule):
         if finalist is not None:
             if self.data.validation_spans is not None:
                 kept = self.data.train.spans(finalist.system.warmup)
-            left = max(trainer.budget - trainer.spent, FINAL_SHARE * trainer.budget)
+            left = max(trainer.left, FINAL_SHARE * trainer.budget)
             steps = int(np.clip(left / trainer.step_cost(finalist.system, count_rows(kept)), *FINAL_STEPS))
         trial = self._train(begin(kept), kept, held, steps)
         # Early stopping leaves a small mean residual, which a model of changes would add up along a free run.

@@ -16,7 +16,6 @@ from tsmeta.training.untried import FEWEST_VOTERS, Untried
 
 # Random weights give whole curves that say nothing, so a few steps on single rows and on short segments come first.
 ONE_STEP_STEPS, SEGMENT, SEGMENT_STEPS = 8, 12, 10
-GUIDED_STEPS, FIRST_DECAY = 6, 0.03  # the decay grows with the errors, and would silence an untrained network
 SCREENING_STEPS, SCREENING_ROWS = 25, 20_000  # by then the order of the candidates has mostly settled
 FINAL_STEPS = 20, 150  # the fewest and the most; between them the budget decides
 OVERHEAD_STEPS = 30  # what the first stages, the scoring and the polish of a final training cost, in steps
@@ -33,7 +32,9 @@ def curve_error(trainer: Trainer, system: Trainable, spans: Array) -> RolloutErr
     walks = tuple(transform != "level" for transform in trainer.transforms)
     unlogged = tuple(in_logs and not walk for in_logs, walk in zip(system.in_logs, walks, strict=True))
     stride = int(np.clip(rollout.measured.size / (ROWS_PER_PARAMETER * len(system.theta)), 1, MOST_STRIDE))
-    return error_of(rollout, system, walks if any(walks) else (), unlogged, stride)
+    return error_of(
+        rollout, system, walks if any(walks) else (), unlogged, 0 if isinstance(system, HiddenSystem) else stride
+    )
 
 
 def curve_stages(trainer: Trainer, system: Trainable, spans: Array, steps: int, *, is_cold: bool) -> list[Stage]:
@@ -44,10 +45,6 @@ def curve_stages(trainer: Trainer, system: Trainable, spans: Array, steps: int, 
         stages.append(Stage(replace(whole, changes=()), steps, trainer.patience, CURVE_GAIN))
     if not is_cold:
         return stages
-    if isinstance(system, HiddenSystem):
-        # The state cannot be read off the rows, so its runs stay whole, and measured values keep them on course.
-        guided = [replace(whole, rollout=whole.rollout.corrected(period), unlogged=()) for period in (1, SEGMENT)]
-        return [*(Stage(problem, GUIDED_STEPS, decay=FIRST_DECAY) for problem in guided), *stages]
     measured = whole.rollout.on(trainer.data.runs.after(spans, system.warmup))
     single = Stage(RolloutError(measured.cut(1), stride=whole.stride), ONE_STEP_STEPS)
     return [single, Stage(replace(whole, rollout=measured.cut(SEGMENT)), SEGMENT_STEPS), *stages]
@@ -57,7 +54,6 @@ class WholeCurves(Schedule):
     """Candidates race on one fold of scenarios. Each final training is judged on another, and ends on all of them."""
 
     clear_gain = 0.97  # a fold of a few scenarios cannot tell smaller differences
-    final_steps = FINAL_STEPS
 
     def __init__(self, trainer: Trainer, *, is_cold: bool, finals: int = 1, polish: bool = True) -> None:
         super().__init__(trainer)
@@ -76,28 +72,25 @@ class WholeCurves(Schedule):
         trial = begin(self.folds[fold][0]) if finalist is None or is_new else finalist
         problem = curve_error(trainer, trial.system, self.folds[fold][0])
         cost = trainer.step_cost(trial.system, len(problem.rollout), problem.stride)
-        left = (trainer.budget - trainer.spent) / max(1, self.fewest_finals - number)
-        steps = int(np.clip(left / cost - OVERHEAD_STEPS, *self.final_steps))
+        left = trainer.left / max(1, self.fewest_finals - number)
+        steps = int(np.clip(left / cost - OVERHEAD_STEPS, *FINAL_STEPS))
         trial = self._train(replace(trial, fold=fold), self.folds[fold], steps, is_cold=self.is_cold and is_new)
+        return self._polished(trial)
+
+    def _polished(self, trial: Trial) -> Trial:
+        """With its held-out curves, and then a few steps on all the scenarios."""
         trial = replace(trial, held_out_path=self.score(trial).rollout.outputs(trial.system))
         if not self.polish:
             return trial
-        everything = Stage(curve_error(trainer, trial.system, self.data.train_spans), POLISHING_STEPS)
-        handicap, path = self.untried.handicap(trial.system), [trial.system, *trainer.descend(trial, everything)]
+        handicap = self.untried.handicap(trial.system)
+        path = [trial.system, *self.trainer.descend(trial, self._polishing(trial.system))]
         bar = handicap(trial.system)
         return replace(trial, system=next(system for system in reversed(path) if handicap(system) <= bar))
+
+    def _polishing(self, system: Trainable) -> Stage:
+        return Stage(curve_error(self.trainer, system, self.data.train_spans), POLISHING_STEPS)
 
     def _train(self, trial: Trial, fold: Fold, steps: int, *, is_cold: bool) -> Trial:
         stages = curve_stages(self.trainer, trial.system, fold[0], steps, is_cold=is_cold)
         score = self.trainer.score(stages[-1].problem.rollout.on(fold[1], trial.system.start))
         return self.trainer.stop_early(trial, stages, score, self.untried.handicap(trial.system))
-
-
-class HiddenCurves(WholeCurves):
-    """A hidden state takes longer steps, and its fits differ more: it gains from more voters, each trained less."""
-
-    final_steps = 30, 55
-
-    def __init__(self, trainer: Trainer, finals: int, clear_gain: float) -> None:
-        super().__init__(trainer, is_cold=True, finals=finals)
-        self.clear_gain = clear_gain

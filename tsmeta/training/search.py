@@ -16,6 +16,7 @@ import numpy as np
 from tsmeta.data.splits.groups import Fold
 from tsmeta.dynamics.ensemble import vote
 from tsmeta.support.arrays import Array, derive_seed
+from tsmeta.support.deadline import seconds_left
 from tsmeta.training import ranking
 from tsmeta.training.trainer import Trainer, Trial
 from tsmeta.training.validation import ValidationScore
@@ -78,6 +79,7 @@ class Schedule:
     is_cheap = False  # whether hundreds of trials fit into the budget
     votes = True  # or else the best alone is kept
     exact = EXACT
+    least_cost = 0.0  # of one more final training, where the last one does not tell
 
     def __init__(self, trainer: Trainer) -> None:
         self.trainer, self.data = trainer, trainer.data
@@ -89,6 +91,10 @@ class Schedule:
     def finish(self, begin: Begin, finalist: Trial | None, number: int, *, is_restart: bool) -> Trial:
         """A full training. `finalist` is None if there was nothing to choose."""
         raise NotImplementedError
+
+    def finalists(self, leader: Trial, screened: Sequence[Trial]) -> list[Trial]:
+        """Those that are finished, after a search that changed one setting at a time."""
+        return [leader]
 
     def tied(self, trial: Trial) -> Trial:
         """With a score that is no less than that of an exact fit."""
@@ -120,7 +126,7 @@ def search(space: SearchSpace, schedule: Schedule, restarts: int | None = None) 
         finalists = _scatter(space, schedule, screen, restarts or MOST_TRIALS)
         most = len(finalists)
     else:
-        finalists, most = [_climb(space, schedule, screen)], restarts or schedule.finals
+        finalists, most = _climb(space, schedule, screen), restarts or schedule.finals
 
     finished = []
     for number in range(most):
@@ -128,30 +134,31 @@ def search(space: SearchSpace, schedule: Schedule, restarts: int | None = None) 
         begin = beginning(space.first if finalist is None else finalist.candidate)
         finished.append(schedule.finish(begin, finalist, number, is_restart=number >= len(finalists)))
         has_enough = number + 1 >= max(len(finalists), schedule.fewest_finals)
-        if not restarts and has_enough and 2 * trainer.spent - before > trainer.budget:
-            break  # another as costly would not fit
+        another_fits = restarts or max(trainer.spent - before, schedule.least_cost) <= trainer.left
+        if (has_enough and not another_fits) or not seconds_left():
+            break
     if len({trial.fold for trial in finished}) > 1 or schedule.is_cheap:
         return finished  # they were judged on different rows, so none is left to choose among them by
     finished.sort(key=lambda trial: trial.score)
     return _best_voters(finished, schedule) if schedule.votes and space.ladders else finished[:1]
 
 
-def _climb(space: SearchSpace, schedule: Schedule, screen: Callable[[Any], list[Trial]]) -> Trial:
+def _climb(space: SearchSpace, schedule: Schedule, screen: Callable[[Any], list[Trial]]) -> list[Trial]:
     """Where trials are dear: change one setting at a time, and keep a change that clearly pays."""
-    leader, tried = screen(space.first)[-1], {space.first}
+    leader = screen(space.first)[-1]
+    tried = {space.first: leader}
     for ladder in space.ladders:
         misses = 0
         for value in ladder.values:
-            if misses >= ladder.misses or schedule.trainer.share_spent > ladder.until:
+            if misses >= ladder.misses or schedule.trainer.share_spent > ladder.until or schedule.trainer.is_exhausted:
                 break
             candidate = space.vary(leader.candidate, ladder.setting, value)
             if candidate is None or candidate in tried:
                 continue
-            tried.add(candidate)
-            rival = screen(candidate)[-1]
+            tried[candidate] = rival = screen(candidate)[-1]
             is_better = rival.score < leader.score * space.margin(candidate, leader.candidate, schedule.clear_gain)
             leader, misses = (rival, 0) if is_better else (leader, misses + 1)
-    return leader
+    return schedule.finalists(leader, list(tried.values()))
 
 
 def _scatter(
@@ -169,7 +176,7 @@ def _scatter(
 
     for number in count():
         fold = number % folds
-        if number and ((fold == 0 and trainer.share_spent > VARYING_SHARE) or number >= most):
+        if number and ((fold == 0 and trainer.share_spent > VARYING_SHARE) or number >= most or trainer.is_exhausted):
             break
         is_varying = trainer.share_spent > DRAWING_SHARE and number > folds
         if is_varying and (fold == 0 or trust is None):
@@ -181,7 +188,9 @@ def _scatter(
 def _best_voters(ranked: list[Trial], schedule: Schedule) -> list[Trial]:
     """As many of the best as vote best together."""
     score = schedule.score(ranked[0])
-    paths = [score.rollout.outputs(trial.system) for trial in ranked]
+    paths = [
+        score.rollout.outputs(trial.system) if trial.held_out_path is None else trial.held_out_path for trial in ranked
+    ]
     scores = np.array([score.of_path(vote(paths[: place + 1]))[0] for place in range(len(paths))])
     count = len(scores) - int(np.argmax(scores[::-1] <= VOTE_TOLERANCE * scores.min()))
     return ranked[: max(count, schedule.fewest_finals)]

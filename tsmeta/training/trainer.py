@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
@@ -14,14 +17,18 @@ from tsmeta.dynamics.hidden import HiddenSystem
 from tsmeta.dynamics.rollout import Packed
 from tsmeta.dynamics.system import LagSystem
 from tsmeta.support.arrays import Array
+from tsmeta.support.deadline import seconds_left
+from tsmeta.support.progress import report_progress
 from tsmeta.training.data import TrainingData
 from tsmeta.training.descent import ALGORITHMS, Penalty, scaled_decay
 from tsmeta.training.objective import RolloutError
+from tsmeta.training.relevance import Relevance
 from tsmeta.training.validation import ValidationScore
 
 PATIENCE = 12  # steps of Levenberg-Marquardt without a gain
 # A step of conjugate gradient achieves far less.
 FIRST_ORDER_STEPS, FIRST_ORDER_PATIENCE = 10, 100
+FIRST_WORK, FIRST_SECONDS = 0.1, 0.2  # the pace that is assumed until some work has been timed
 
 Trainable = LagSystem | HiddenSystem
 
@@ -43,7 +50,8 @@ class UsualBudget:
 class Trial:
     """A model in training, and how it last did on held-out rows.
 
-    `decay` weighs each parameter's squared distance from `centre`. `curve` has the held-out RMSE at each step.
+    `decay` weighs each parameter's squared distance from `centre`. On whole curves a `prior` may take its place.
+    `curve` has the held-out RMSE at each step.
     """
 
     system: Any  # a LagSystem or a HiddenSystem
@@ -57,6 +65,7 @@ class Trial:
     curve: tuple[float, ...] = ()
     stop_reason: str = ""
     held_out_path: Array | None = None
+    prior: Relevance | None = None
     # Where one short fold is a noisy judge: the score on each half of it, and on the training rows.
     halves: tuple[float, float] = (np.inf, np.inf)
     training_score: float = 0.0
@@ -76,13 +85,15 @@ class Stage:
     gain: float = 0.999
     decay: float = 1.0
     may_settle: bool = False
+    uses_prior: bool = False
 
 
 class Trainer:
     """Trains models on one set of data, within a budget.
 
     The budget is in nominal seconds, counted from the sizes of the matrices and not from a clock, so that
-    a seed gives the same model on a fast machine and on a busy one. `transforms` are those that suit the outputs.
+    a seed gives the same model on a fast machine and on a busy one. Only a time limit brings in the clock. `transforms` are
+    those that suit the outputs. A search plans its work by the budget; beyond `most`, each stage takes a single step.
     """
 
     def __init__(
@@ -92,15 +103,40 @@ class Trainer:
         budget: float = np.inf,
         algorithm: str = "levenberg_marquardt",
         epochs: int | None = None,
+        most: float = np.inf,
     ) -> None:
         self.data, self.transforms, self.budget = data, transforms, budget
         self.algorithm, self.epochs, self.is_second_order = algorithm, epochs, algorithm == "levenberg_marquardt"
         self.patience = PATIENCE if self.is_second_order else FIRST_ORDER_PATIENCE
-        self.spent, self.trained = 0.0, 0
+        self.most = most
+        self.spent = 0.0
+        self.trained = 0
+        self._started = time.monotonic()
+
+    @property
+    def left(self) -> float:
+        """The budget that is left; or the work that fits into a time limit at the pace so far, if that is less."""
+        pace = (self.spent + FIRST_WORK) / (time.monotonic() - self._started + FIRST_SECONDS)
+        return min(self.budget - self.spent, pace * seconds_left())
 
     @property
     def share_spent(self) -> float:
-        return self.spent / self.budget
+        return self.spent / (self.budget if seconds_left() == np.inf else self.spent + self.left + 1e-12)
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.spent > self.most or not seconds_left()
+
+    def cost(self, system: Trainable, stages: Sequence[Stage]) -> float:
+        """If they take all their steps."""
+        return sum(
+            each.steps * self.step_cost(system, each.problem.rollout.rows_run, each.problem.stride) for each in stages
+        )
+
+    def affordable(self, system: Trainable, stages: Sequence[Stage], work: float) -> list[Stage]:
+        """Shortened alike where they would cost more than this, down to one step each."""
+        effort = np.clip(work / self.cost(system, stages), 1e-9, 1)
+        return [replace(stage, steps=math.ceil(effort * stage.steps)) for stage in stages]
 
     def score(self, rollout: Packed) -> ValidationScore:
         return ValidationScore(rollout, self.transforms)
@@ -118,11 +154,15 @@ class Trainer:
 
     def descend(self, trial: Trial, stage: Stage, penalty: Penalty | None = None) -> Iterator[Trainable]:
         cost = self.step_cost(trial.system, stage.problem.rollout.rows_run, stage.problem.stride)
-        penalty = penalty or scaled_decay(trial.decay * stage.decay)
+        penalty = penalty or (trial.prior if stage.uses_prior else None) or scaled_decay(trial.decay * stage.decay)
         descent = ALGORITHMS[self.algorithm](trial.system, stage.problem, penalty, trial.centre)
         for system in islice(descent, min(self.steps(stage.steps), sys.maxsize)):
             self.spent += cost
+            if self.budget < np.inf:
+                report_progress(self.share_spent)
             yield system
+            if self.is_exhausted:
+                return
 
     def to_end(self, trial: Trial, stage: Stage, penalty: Penalty | None = None) -> Trial:
         """All the steps of a stage, with no look at held-out rows."""
@@ -143,6 +183,7 @@ class Trainer:
         `doubt` is a factor on the score, of 1 or more, which is only worked out for a step that might be the best.
         """
         best = system = trial.system
+        prior = copy(trial.prior)
         recent, bar = score(system)
         curve, reason, least = [bar], "", recent * doubt(system)
         cost = 1e-6 * score.measured.size * system.scoring_cost
@@ -155,6 +196,7 @@ class Trainer:
                 # While every rollout diverges, the latest is the nearest to one that does not.
                 if value <= least and error <= bar and (doubted := value * doubt(system)) <= least:
                     best, least = system, doubted
+                    prior = copy(trial.prior)
                 recent, waited = (value, 0) if value < stage.gain * recent else (recent, waited + 1)
                 if waited >= stage.patience and np.isfinite(value):
                     reason = f"the validation error did not fall for {stage.patience} steps"
@@ -167,7 +209,7 @@ class Trainer:
                 if self.score(stage.problem.rollout).is_only_noise(steady):
                     best, least, reason = steady, score(steady)[0], "only the noise of a random walk was left"
                     break
-        return replace(trial, system=best, score=least, curve=tuple(curve), stop_reason=reason)
+        return replace(trial, system=best, score=least, curve=tuple(curve), stop_reason=reason, prior=prior)
 
 
 def without_drift(system: Trainable, rollout: Packed) -> Trainable:

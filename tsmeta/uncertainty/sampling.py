@@ -25,15 +25,20 @@ def random_paths(
     outputs: Sequence[str],
     n: int,
     seed: int,
+    centre: Array | None = None,
+    doubt: Array | None = None,
 ) -> Array:
-    """(n, rows in the spans, outputs), in the outputs' own units."""
+    """(n, rows in the spans, outputs), in the outputs' own units.
+
+    `centre` is the ensemble's path, if it is at hand. `doubt` has the deviation of a further error at each of its
+    values, of which a path gets one draw.
+    """
     if not noise.lengths:
         raise TsmetaError("the model diverged on all its training runs, so it has no residuals to draw. Refit it.")
     rng = np.random.default_rng(seed)
     rows = count_rows(spans)
     paths = np.empty((n, rows, len(outputs)))
-    needs_centre = not noise.is_fed_back or (noise.spread and noise.spread.follows_path)
-    centre = ensemble.path(runs, spans, measured) if needs_centre else np.empty((0, 0))
+    centre = ensemble.path(runs, spans, measured) if centre is None else centre
     drivers = driver_values(noise.spread.drivers if noise.spread else (), runs, spans, centre, outputs)
     # The errors of a model that reads no measured value go on growing through a warm-up.
     skipped = 0 if ensemble.reach else int(runs.ages(spans[:, 0]).min())
@@ -50,4 +55,6 @@ def random_paths(
             for output, in_logs in enumerate(ensemble.in_logs):
                 errors = drawn[:, output].reshape(len(part), rows)
                 part[..., output] = centre[:, output] * np.exp(errors) if in_logs else centre[:, output] + errors
+        if doubt is not None and doubt.any():
+            paths += rng.normal(size=(n, 1, len(outputs))) * doubt
     return within(paths, ensemble.bounds)

@@ -19,7 +19,8 @@ from tsmeta.structure.request import Request
 from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.support.docstrings import shared_text
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice
-from tsmeta.support.parallel import Tasks, Workers, count_workers, progress_bar
+from tsmeta.support.parallel import Tasks, Workers, count_workers
+from tsmeta.support.progress import progress_bar
 from tsmeta.support.text import counted, listed, wrap
 from tsmeta.training.data import TrainingData
 from tsmeta.training.trainer import UsualBudget

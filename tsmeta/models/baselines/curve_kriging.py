@@ -10,8 +10,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from tsmeta.data.bounds import Pair
 from tsmeta.data.runs import Runs
-from tsmeta.data.splits.validation import FEWEST_SCENARIOS, scenario_folds
-from tsmeta.dynamics.emulator import SMOOTHNESS, Basis, CurveEmulator, OutputCurves, ScenarioCode, by_run
+from tsmeta.data.splits.validation import FEWEST_SCENARIOS
+from tsmeta.dynamics.emulator import Basis, CurveEmulator, OutputCurves, ScenarioCode, by_run
 from tsmeta.dynamics.ensemble import Ensemble, within
 from tsmeta.models.baselines.whole_curves import WholeCurveModel
 from tsmeta.models.metamodel import Metamodel
@@ -88,17 +88,10 @@ class CurveKriging(WholeCurveModel):
 
     def _train(self, data: TrainingData, requests: Sequence[Request]) -> Trained:
         runs = data.train
-        self._require_runs(runs)
-        if np.ptp(runs.lengths):
-            raise TsmetaError(
-                f"curve_kriging needs runs of one length, and these have {runs.lengths.min():,} to "
-                f"{runs.lengths.max():,} rows. Cut them to the same length, or use a family with a step."
-            )
+        self._require_one_length(runs)
         spans = runs.spans()[np.sort(np.random.default_rng(data.seed).permutation(len(runs))[: self.max_runs])]
         emulator, left_out = self._emulate(runs.take(spans), data.bounds)
-        fold = data.scenario_folds()[0]
-        if np.ptp(data.runs.lengths):  # validation runs of another length
-            fold = scenario_folds(runs, data.seed)[0]
+        fold = self._folds(data)[0]
 
         def refitted(kept: Array) -> Ensemble:
             if len(kept) == len(runs):
@@ -119,7 +112,7 @@ class CurveKriging(WholeCurveModel):
         terms = static_terms(runs)
         in_logs = on_own_scales(terms)
         choices = [terms] if in_logs == terms else [in_logs, terms]
-        fits = [self._emulate_on(self._code(runs, each), runs, bounds) for each in choices]
+        fits = [self._emulate_on(scenario_code(runs, each, self.input_components), runs, bounds) for each in choices]
         return min(fits, key=lambda fit: pooled_rmse(runs.outputs(), fit[1]))
 
     def _emulate_on(self, code: ScenarioCode, runs: Runs, bounds: Mapping[str, Pair]) -> tuple[CurveEmulator, Array]:
@@ -130,19 +123,6 @@ class CurveKriging(WholeCurveModel):
             code, design, tuple(replace(curves, bounds=bounds[curves.basis.name]) for curves, _ in fits)
         )
         return emulator, within(np.column_stack([left_out.ravel() for _, left_out in fits]), emulator.bounds)
-
-    def _code(self, runs: Runs, terms: Sequence[Term]) -> ScenarioCode:
-        moments = {term: moments_of(input_values(runs, term[0])[runs.starts[:-1]]) for term in terms}
-        moments = {term: pair for term, pair in moments.items() if pair[1] > 0}
-        most, share = (self.input_components, 1.0) if self.input_components else (MOST_INPUT_COMPONENTS, INPUT_VARIANCE)
-        series = [
-            _basis(runs, name, most, share, level) for name in sorted(runs.inputs) for level in levels_of(runs, name)
-        ]
-        mean, scale = np.reshape(list(moments.values()), (-1, 2)).T
-        code = ScenarioCode(tuple(moments), mean, scale, tuple(basis for basis in series if len(basis.curves)))
-        if not code.width:
-            raise TsmetaError("curve_kriging needs inputs that differ between runs. Name them with static= or inputs=.")
-        return code
 
     def _fit_curves(self, name: str, runs: Runs, design: Array) -> tuple[OutputCurves, Array]:
         """With each training curve as it would be predicted if it were left out."""
@@ -174,18 +154,34 @@ class CurveKriging(WholeCurveModel):
         return f"{counted(count, 'principal component')}; {counted(emulator.code.width, 'coordinate')} of the scenario"
 
 
+def scenario_code(runs: Runs, terms: Sequence[Term], components: int | None) -> ScenarioCode:
+    """With so many `components` of each input series, or as many as they need."""
+    moments = {term: moments_of(input_values(runs, term[0])[runs.starts[:-1]]) for term in terms}
+    moments = {term: pair for term, pair in moments.items() if pair[1] > 0}
+    most, share = (components, 1.0) if components else (MOST_INPUT_COMPONENTS, INPUT_VARIANCE)
+    series = [_basis(runs, name, most, share, level) for name in sorted(runs.inputs) for level in levels_of(runs, name)]
+    mean, scale = np.reshape(list(moments.values()), (-1, 2)).T
+    code = ScenarioCode(tuple(moments), mean, scale, tuple(basis for basis in series if len(basis.curves)))
+    if not code.width:
+        raise TsmetaError("kriging of curves needs inputs that differ between runs. Name them with static= or inputs=.")
+    return code
+
+
 def _basis(runs: Runs, name: str, most: int, share: float, level: str | None = None) -> Basis:
-    """The leading principal components of a series, scaled so that each score has a deviation of 1."""
+    return Basis(name, *principal_curves(by_run(runs, Variable(name, level=level)), most, share), level)
+
+
+def principal_curves(series: Array, most: int, share: float) -> tuple[Array, Array]:
+    """Of (runs, steps): the mean, and the leading principal components, scaled so that each score has variance 1."""
     from sklearn.decomposition import PCA
 
-    series = by_run(runs, Variable(name, level=level))
     if np.ptp(series, axis=0).max() <= 1e-13 * np.abs(series).max():
-        return Basis(name, series.mean(axis=0), np.empty((0, series.shape[1])), level)
+        return series.mean(axis=0), np.empty((0, series.shape[1]))
     found = PCA(svd_solver="full").fit(series)
     shares = found.explained_variance_ratio_
     count = min(most, int(np.sum(np.cumsum(shares) < share)) + 1, int(np.sum(shares > 1e-16)))
     curves = found.components_[:count] * np.sqrt(found.explained_variance_[:count, None])
-    return Basis(name, found.mean_, np.ascontiguousarray(curves), level)  # laid out as when loaded, for the same sums
+    return found.mean_, np.ascontiguousarray(curves)  # laid out as when loaded, for the same sums
 
 
 def _gaussian_process(design: Array, scores: Array) -> tuple[Array, Array, Array]:
@@ -194,7 +190,7 @@ def _gaussian_process(design: Array, scores: Array) -> tuple[Array, Array, Array
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
     # Points lie about the square root of their dimension apart, and the first length scales must span that.
-    smooth = kernels.Matern(np.full(design.shape[1], 2 * np.sqrt(design.shape[1])), LENGTH_SCALES, nu=SMOOTHNESS)
+    smooth = kernels.Matern(np.full(design.shape[1], 2 * np.sqrt(design.shape[1])), LENGTH_SCALES, nu=2.5)
     kernel = kernels.ConstantKernel(1.0, SIGNAL) * smooth + kernels.WhiteKernel(FIRST_NUGGET, NUGGET)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # an input without effect ends at a bound

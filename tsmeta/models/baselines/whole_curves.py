@@ -10,13 +10,15 @@ import numpy as np
 
 from tsmeta.data.bounds import UNBOUNDED, Pair
 from tsmeta.data.runs import Runs
-from tsmeta.data.splits.validation import FEWEST_SCENARIOS
+from tsmeta.data.splits.groups import Fold
+from tsmeta.data.splits.validation import FEWEST_SCENARIOS, scenario_folds
 from tsmeta.dynamics.interface import Dynamics, Measured
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.structure.request import Request
 from tsmeta.structure.variables import Variable, input_values, levels_of, on_own_scales, static_terms
 from tsmeta.support.arrays import Array, span_ages, span_rows
 from tsmeta.support.errors import TsmetaError
+from tsmeta.training.data import TrainingData
 
 
 class WholeCurveModel(Metamodel):
@@ -39,6 +41,18 @@ class WholeCurveModel(Metamodel):
     def _require_runs(self, runs: Runs) -> None:
         if len(runs) < FEWEST_SCENARIOS:
             raise TsmetaError(f"{self._name} learns from whole runs, and needs {FEWEST_SCENARIOS}. Simulate more.")
+
+    def _require_one_length(self, runs: Runs) -> None:
+        self._require_runs(runs)
+        if np.ptp(runs.lengths):
+            raise TsmetaError(
+                f"{self._name} needs runs of one length, and these have {runs.lengths.min():,} to "
+                f"{runs.lengths.max():,} rows. Cut them to the same length, or use a family with a step."
+            )
+
+    def _folds(self, data: TrainingData) -> list[Fold]:
+        """For a model of one length. Validation runs of another length cannot judge it."""
+        return scenario_folds(data.train, data.seed) if np.ptp(data.runs.lengths) else data.scenario_folds()
 
 
 @dataclass(frozen=True)

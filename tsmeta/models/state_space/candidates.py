@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from tsmeta.dynamics.coding import Coding
-from tsmeta.dynamics.hidden import GAINS, HiddenSystem, Observer, Part
+from tsmeta.dynamics.hidden import GAINS, HiddenSystem, Observer
 from tsmeta.models.state_space.codings import Codings
+from tsmeta.models.state_space.priors import relevance_prior
 from tsmeta.models.state_space.subspace import LinearModel, subspace_model
 from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.training.descent import check_size
+from tsmeta.training.hidden_curves import hidden_stages
 from tsmeta.training.search import Ladder, SearchSpace
 from tsmeta.training.trainer import Trainer, Trial
 from tsmeta.training.validation import INTEGRATOR_GAIN
@@ -25,25 +27,30 @@ FIRST_COUPLING = 0.1  # and they are coupled this loosely to inputs and outputs
 LINEAR_DECAY, GAIN_DECAY = 0.01, 1e-3  # on a record, the share of the decay on the linear part; and that on the gains
 PINNED = 1e12  # a decay that keeps a weight at zero
 DEEPEST, MOST_COLUMNS = 20, 120  # of the past that the subspace fit reads: rows, and their values
+# On whole curves it begins with the first size, in states and units, of which the budget allows a few fits.
+SIZES, FEWEST_FITS = ((4, 16), (3, 8), (2, 4)), 2
+SEARCH_SHARE = 0.55  # of the budget
 
 
 @dataclass(frozen=True)
 class StateCandidate:
-    """`scales` has one for each output. Without `from_subspace`, it begins as a set of leaking stocks.
+    """`scales` has one for each output.
 
     If it `is_affine`, the input series act through the linear part alone, as forces and inflows do. That leaves
-    less to go wrong on inputs of a kind that the runs did not show.
+    less to go wrong on inputs of a kind that the runs did not show. With `has_rates`, the static inputs
+    multiply each state's change and each output. With `has_ramps`, half of the units are ramps.
     """
 
     states: int
     hidden: int
     decay: float
     scales: tuple[str, ...]
-    is_timed: bool = False
+    is_scheduled: bool = False
     is_delayed: bool = False
-    from_subspace: bool = True
     spread: float = SPREAD
     is_affine: bool = False
+    has_rates: bool = False
+    has_ramps: bool = False
 
 
 class StateSearchSpace(SearchSpace):
@@ -74,21 +81,33 @@ class StateSearchSpace(SearchSpace):
                 Ladder("hidden", (12, 24), 0.4, 1),
                 Ladder("decay", (10.0, 0.1), 0.45),
             ]
-        if codings.is_noisy:
-            first, sizes = replace(first, states=2, hidden=6, decay=10.0), [(3, 5, 8), (12, 20), (40.0, 2.0)]
-        else:
-            first, sizes = replace(first, states=4, hidden=16), [(6, 8), (24,), (0.1, 10.0)]
-        return first, [
-            *forms,
-            Ladder("from_subspace", (False,), 0.3),
-            Ladder("is_timed", [True] * codings.can_be_timed, 0.3),
-            *(Ladder(name, values, 0.3, 1) for name, values in zip(("states", "hidden", "decay"), sizes, strict=True)),
+        first = replace(first, has_rates=bool(codings.runs.static))
+        sized = [replace(first, states=states, hidden=hidden) for states, hidden in SIZES]
+        first = next((each for each in sized if FEWEST_FITS * self._cost(each) <= self.trainer.left), sized[-1])
+        options: list[tuple[str, Sequence[Any]]] = [
+            *((ladder.setting, ladder.values) for ladder in forms),
+            ("is_scheduled", [True] * codings.can_be_timed),
+            ("decay", [4.0]),
+            ("has_ramps", [True]),
+            ("hidden", [6]),
+            ("has_rates", [False] * first.has_rates),
+            ("states", [6]),
+            ("decay", [0.25]),
         ]
+        return first, [Ladder(setting, values, SEARCH_SHARE) for setting, values in options]
+
+    def _cost(self, candidate: StateCandidate) -> float:
+        """Of training it on whole curves."""
+        spans = self.trainer.data.train_spans
+        system = self._untrained(replace(candidate, **self.fixed), spans, np.random.default_rng(0))
+        return self.trainer.cost(system, hidden_stages(self.trainer, system, spans))
 
     def size(self, candidate: StateCandidate) -> int:
-        k = candidate.states + len(self._coding(candidate).variables) + 1
-        seen = k - candidate.is_affine * int(self._coding(candidate).is_series.sum())
-        return candidate.hidden * seen + (candidate.states + len(candidate.scales)) * (k + candidate.hidden)
+        coding = self._coding(candidate, self.trainer.data.train_spans)
+        k = candidate.states + coding.width
+        seen = k - candidate.is_affine * int(coding.is_series.sum())
+        per_result = k + candidate.hidden + candidate.has_rates * len(coding.statics)
+        return candidate.hidden * seen + (candidate.states + len(candidate.scales)) * per_result
 
     def margin(self, rival: StateCandidate, leader: StateCandidate, clear_gain: float) -> float:
         if not self.from_scenario and rival.hidden and self.codings.structures.integrators:
@@ -110,28 +129,46 @@ class StateSearchSpace(SearchSpace):
         return replace(parent() if parent else self.first, **{name: drawn[name] for name in kept} | self.fixed)
 
     def begin(self, candidate: StateCandidate, spans: Array) -> Trial:
-        check_size(self.size(candidate))
+        """As a subspace fit; or where the runs are too short for that, as a set of leaking stocks."""
         rng = np.random.default_rng(derive_seed(self.trainer.data.seed, "hidden", self.trainer.trained))
-        coding, n, units = self._coding(candidate), candidate.states, candidate.hidden
-        k, outputs = n + len(coding.variables) + 1, len(coding.outcomes)
-        inner = candidate.spread * rng.normal(size=(units, k)) / np.append(np.full(k - 1, np.sqrt(k - 1)), 1)
-        is_unseen = np.append(np.zeros(n, dtype=bool), coding.is_series) & candidate.is_affine
-        inner[:, is_unseen] = 0.0
-        outer = FIRST_WEIGHT * rng.normal(size=(n + outputs, k + units))
-        observer = Observer(np.zeros((n, k - n)), np.zeros((GAINS, n, outputs)))
-        last: Part = "start" if self.from_scenario else "gains"
-        pace = np.full(n, min(TURNS / np.median(spans[:, 1] - spans[:, 0]), 1 / RATES[1]))
-        system = HiddenSystem(coding, inner, outer, pace, (observer,), self.codings.window, ("inner", last))
-        if n and candidate.from_subspace and (linear := self._subspace_fit(system, spans)):
-            system = replace(system, pace=linear.paces, observers=(replace(observer, gains=linear.gains()),))
-            outer[:, :k] = (linear.matrix - np.eye(n + outputs, k) * (np.arange(k) < n)) / system.paces[:, None]
+        system = self._untrained(candidate, spans, rng)
+        n = candidate.states
+        k = system.inner.shape[1]
+        outer = system.outer.copy()
+        if n and (linear := self._subspace_fit(system, spans)):
+            observer = replace(system.observers[0], gains=linear.gains())
+            system = replace(system, pace=linear.paces, observers=(observer,))
+            outer[:, :k] = (linear.matrix - np.eye(len(outer), k) * (np.arange(k) < n)) / system.paces[:, None]
         else:
-            outer[:, :k] = FIRST_COUPLING * rng.normal(size=(n + outputs, k))
+            outer[:, :k] = FIRST_COUPLING * rng.normal(size=(len(outer), k))
             outer[:n, :n] = -np.diag(np.geomspace(*RATES, n))
-        return Trial(system, self._decay(system, candidate.decay, is_unseen))
+        system = replace(system, outer=outer)
+        has_prior = self.from_scenario and system.units and system.states
+        prior = relevance_prior(system, candidate.decay, spans) if has_prior else None
+        return Trial(system, self._decay(system, candidate), prior=prior)
 
-    def _coding(self, candidate: StateCandidate) -> Coding:
-        return self.codings.make(candidate.scales, is_timed=candidate.is_timed, is_delayed=candidate.is_delayed)
+    def _untrained(self, candidate: StateCandidate, spans: Array, rng: np.random.Generator) -> HiddenSystem:
+        check_size(self.size(candidate))
+        coding = self._coding(candidate, spans)
+        n, units, outputs = candidate.states, candidate.hidden, len(coding.outcomes)
+        k = n + coding.width
+        inner = candidate.spread * rng.normal(size=(units, k)) / np.append(np.full(k - 1, np.sqrt(k - 1)), 1)
+        inner[:, n:][:, coding.is_series & candidate.is_affine] = 0.0
+        return HiddenSystem(
+            coding,
+            inner,
+            outer=FIRST_WEIGHT * rng.normal(size=(n + outputs, k + units)),
+            pace=np.full(n, min(TURNS / np.median(spans[:, 1] - spans[:, 0]), 1 / RATES[1])),
+            observers=(Observer(np.zeros((n, coding.width)), np.zeros((GAINS, n, outputs))),),
+            window=self.codings.window,
+            trained=("inner", "start" if self.from_scenario else "gains"),
+            rates=np.zeros((candidate.has_rates * len(coding.statics), n + outputs)),
+            ramps=candidate.has_ramps * units // 2,
+        )
+
+    def _coding(self, candidate: StateCandidate, spans: Array) -> Coding:
+        coding = self.codings.make(candidate.scales, has_rates=candidate.has_rates, is_delayed=candidate.is_delayed)
+        return self.codings.scheduled(coding, spans) if candidate.is_scheduled else coding
 
     def _subspace_fit(self, system: HiddenSystem, spans: Array) -> LinearModel | None:
         """None if the runs are too short."""
@@ -145,10 +182,12 @@ class StateSearchSpace(SearchSpace):
         assert passes.states is not None
         return subspace_model(passes.inputs, coding.standardised(passes.states), is_series, spans, system.states, depth)
 
-    def _decay(self, system: HiddenSystem, decay: float, is_unseen: Array) -> Array:
+    def _decay(self, system: HiddenSystem, candidate: StateCandidate) -> Array:
+        decay = candidate.decay
+        is_unseen = np.append(np.zeros(system.states, dtype=bool), system.coding.is_series & candidate.is_affine)
         linear = decay * (1.0 if self.from_scenario and system.units else LINEAR_DECAY)
         outer = np.where(np.arange(system.outer.shape[1]) < system.inner.shape[1], linear, decay)
         shares = zip(
-            system.parts.values(), (np.where(is_unseen, PINNED, decay), outer, linear, GAIN_DECAY), strict=True
+            system.parts.values(), (np.where(is_unseen, PINNED, decay), outer, decay, linear, GAIN_DECAY), strict=True
         )
         return np.concatenate([np.full(part.shape, share).ravel() for part, share in shares])[system.span]

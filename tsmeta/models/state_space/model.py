@@ -15,22 +15,24 @@ from tsmeta.models.state_space.codings import Codings
 from tsmeta.models.trained import Trained
 from tsmeta.structure.request import Request
 from tsmeta.support.arrays import Array, span_rows
+from tsmeta.support.deadline import seconds_left, time_limit
 from tsmeta.support.docstrings import shared_text
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice, check_count
 from tsmeta.support.limits import check_bounded
 from tsmeta.support.text import counted, wrap
 from tsmeta.training.data import TrainingData
 from tsmeta.training.free_run import SHORT_RECORD, LongRecord, ShortHiddenRecord
-from tsmeta.training.observers import with_observers
-from tsmeta.training.scenario import HiddenCurves, WholeCurves
+from tsmeta.training.hidden_curves import HiddenCurves
+from tsmeta.training.observers import each_with_observers
 from tsmeta.training.search import search
 from tsmeta.training.trainer import Trainer, Trial, UsualBudget
 from tsmeta.training.validation import pooled_rmse
 from tsmeta.uncertainty.held_out import Curves
 
-BUDGETS = {"free_run": UsualBudget(15.0, 25_000), "scenario": UsualBudget(12.0, 10_000)}
-FINALS = 10  # on whole curves, as far as the budget goes: two for each fold
-LUCK = 0.85  # on noiseless curves, two random starts of one network differ by about this factor
+BUDGETS = {"free_run": UsualBudget(15.0, 25_000), "scenario": UsualBudget(14.0, 25_000, power=0.58)}
+OBSERVING_SHARE = 0.15  # of the budget and of a time limit, for the observers
+OVERDRAFT = 1.5  # times the budget: the most that a search may spend on what it has begun
+FINALS = 10  # on whole curves, as far as the budget goes
 BLIND = 3.0  # deviations of an output: a held-out RMSE beyond them does not size the bands
 MOST_KINDS = 4  # of network in a summary
 SCALE_WORDS = dict(zip(SCALES, ("levels", "logarithms", "changes", "changes of logarithms"), strict=True))
@@ -51,7 +53,8 @@ class StateSpace(Metamodel):
     """A hidden state that a small network moves, and from which it reads the outputs.
 
     With z = (state, inputs, 1) and g = tanh(W z), the next state is x + pace (A z + B g), and the outputs are
-    C z + D g. The first state is linear in the scenario. Measured rows, where there are any, correct it.
+    C z + D g. The first state is linear in the scenario. Measured rows, where there are any, correct it. On whole
+    curves, static inputs may multiply each state's change and each output, and every input has a prior of its own.
     Settings that are left out are chosen on validation data.
 
     Parameters
@@ -68,7 +71,11 @@ class StateSpace(Metamodel):
         The number of networks to train in full, from which the voters are chosen.
     budget : float, optional
         Work for the automatic choices, in nominal seconds of one core. It is counted, not timed, so results are
-        reproducible. By default 12 on 1,000 values of the outputs, rising to 36; on a record 15, rising to 70.
+        reproducible. By default 14 on 1,000 values of the outputs, rising to 90; on a record 15, rising to 70. The
+        least that it does is one step of each stage of one small network.
+    time_limit : float, optional
+        Seconds on the clock, after which it returns the best model so far. The result then depends on the speed of
+        the machine, so that a fit cannot be repeated exactly.
     max_lag : int, optional
         The rows of warm-up in which it learns to find the state, and the longest dead time. By default up to 20
         rows, and dead times up to a third of a run.
@@ -101,6 +108,7 @@ class StateSpace(Metamodel):
         scale: str | None = None,
         restarts: int | None = None,
         budget: float | None = None,
+        time_limit: float | None = None,
         max_lag: int | None = None,
         objective: str = "scenario",
         random_state: int | None = None,
@@ -111,6 +119,7 @@ class StateSpace(Metamodel):
         self.scale = scale
         self.restarts = restarts
         self.budget = budget
+        self.time_limit = time_limit
         self.max_lag = max_lag
         self.objective = objective
         self.random_state = random_state
@@ -123,7 +132,11 @@ class StateSpace(Metamodel):
         check_count("max_lag", self.max_lag, optional=True)
         check_amount("decay", self.decay, zero=True)
         check_amount("budget", self.budget)
+        check_amount("time_limit", self.time_limit)
         check_choice("scale", self.scale, [None, *SCALES])
+
+    def _seconds_allowed(self) -> float | None:
+        return self.time_limit
 
     def _train(self, data: TrainingData, requests: Sequence[Request]) -> Trained:
         if data.train.is_points and (self.scale or "").endswith("difference"):
@@ -131,29 +144,29 @@ class StateSpace(Metamodel):
         from_scenario = self.objective_ == "scenario"
         codings = Codings(data, requests, self.scale, from_scenario=from_scenario)
         budget = self.budget or BUDGETS[self.objective_].of(data.train.outputs().size)
-        trainer = Trainer(data, codings.transforms, budget)
+        trainer = Trainer(data, codings.transforms, (1 - OBSERVING_SHARE) * budget, most=OVERDRAFT * budget)
         fixed = {name: value for name in ("states", "hidden", "decay") if (value := getattr(self, name)) is not None}
         fixed |= {"states": 0} if data.train.is_points else {}
         space = StateSearchSpace(trainer, codings, fixed, from_scenario=from_scenario)
         if len(fixed) == 3:
             space.ladders = []
         warmup = max(request.warmup_bound() for request in requests)
-        trials, held_out = self._on_curves(space) if from_scenario else self._on_record(space, warmup)
+        with time_limit((1 - OBSERVING_SHARE) * seconds_left()):
+            trials, held_out = self._on_curves(space) if from_scenario else self._on_record(space, warmup)
         measured = data.runs.outputs()[span_rows(held_out.spans)]
         errors = [pooled_rmse(measured[:, [m]], held_out.path[:, [m]]) for m in range(len(requests))]
         # A fold that holds the only step of a step test was predicted blind, and says nothing of the final model.
         is_telling = bool((np.array(errors) < BLIND * data.train.outputs().std(axis=0)).all())
         decay = trials[0].candidate.decay
         details = [{"training_": StateSpaceReport(trainer.trained, decay, error, is_telling)} for error in errors]
-        ensemble = Ensemble.of(*(with_observers(Trainer(data, ()), trial.system) for trial in trials))
+        work = max(budget - trainer.spent, OBSERVING_SHARE * budget)
+        ensemble = Ensemble.of(*each_with_observers(data, [trial.system for trial in trials], work))
         return Trained(ensemble, details, held_out if is_telling else None)
 
     def _on_curves(self, space: StateSearchSpace) -> tuple[list[Trial], Curves]:
-        is_linear = self.hidden == 0
-        clear_gain = WholeCurves.clear_gain if is_linear or space.codings.is_noisy else LUCK
-        schedule = HiddenCurves(space.trainer, 1 if is_linear else FINALS, clear_gain)
+        schedule = HiddenCurves(space.trainer, 1 if self.hidden == 0 else FINALS)
         trials = search(space, schedule, self.restarts)
-        trials = trials[:1] if is_linear else schedule.untried.voters(trials, FINALS)[0]
+        trials = trials[:1] if self.hidden == 0 else schedule.untried.voters(trials, FINALS)[0]
         return trials, Curves.of_trials(trials, schedule.folds)
 
     def _on_record(self, space: StateSearchSpace, warmup: int) -> tuple[list[Trial], Curves]:
@@ -214,13 +227,11 @@ class StateSpace(Metamodel):
 
     def _describe_whole(self) -> list[str]:
         systems, report = [member.system for member in self.members_], self._of("training_", 0)
-        kinds = Counter((each.states, each.units, each.coding.variables) for each in systems)
+        kinds = Counter(map(_in_words, systems))
         lines = [""] * (len(self.domain_.roles.targets) > 1)
         lines += [f"The mean of the middle third of {len(systems)} networks:"] * (len(systems) > 1)
-        for (states, units, variables), count in kinds.most_common(MOST_KINDS):
-            size = f"{counted(states, 'state')} and {counted(units, 'tanh unit')}"
-            driven = ", ".join(map(str, variables)) or "no input"
-            lines.append(wrap(f"{f'{count} x ' * (len(systems) > 1)}{size}, driven by {driven}", "    "))
+        for kind, count in kinds.most_common(MOST_KINDS):
+            lines.append(wrap(f"{count} x {kind}" if len(systems) > 1 else kind, "    "))
         lines += [f"and {len(kinds) - MOST_KINDS} other kind(s)."] * (len(kinds) > MOST_KINDS)
         lines.append(
             f"{self.n_parameters_:,} parameters; {report.trained} network(s) trained by Levenberg-Marquardt; weight "
@@ -241,3 +252,12 @@ class StateSpace(Metamodel):
             written = f"{pole.real:.4f}" + f" +/- {pole.imag:.4f}i" * bool(pole.imag)
             lines.append(f"  {written}: {fate}" + (f", period {2 * np.pi / angle:.3g} steps" if angle else ""))
         return lines
+
+
+def _in_words(system: HiddenSystem) -> str:
+    units = counted(system.units - system.ramps, "tanh unit")
+    if system.ramps:
+        units = f"{counted(system.ramps, 'ramp')} and {units}"
+    inputs = [*map(str, system.coding.variables), *["a learnt schedule"] * bool(system.coding.schedule)]
+    words = f"{counted(system.states, 'state')} and {units}, driven by {', '.join(inputs) or 'no input'}"
+    return f"{words}; the static inputs set rates" if system.rates.size else words

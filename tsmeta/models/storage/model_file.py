@@ -12,6 +12,7 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 import tsmeta
 from tsmeta.data.domain import Domain
+from tsmeta.dynamics.consensus import Consensus
 from tsmeta.dynamics.ensemble import Ensemble
 from tsmeta.models.storage.systems import CONFIG, Kernels, StoredMember, restored_ensemble, stored_members
 from tsmeta.models.trained import Details, FittedModel
@@ -25,10 +26,10 @@ from tsmeta.uncertainty.noise import Noise
 from tsmeta.uncertainty.stated_error import HeldOutError
 from tsmeta.uncertainty.training_scenarios import TrainingScenarios
 
-# Format 5 lacks the description of the inputs, the region of the runs and logarithms of inputs. Format 4 also lacks the
-# held-out errors and the training scenarios, format 3 hidden states and mixtures, and format 2 fields that have
-# defaults: bounds, notes, and the levels of series.
-FORMAT = 6
+# Format 6 lacks the consensus of members, aligned curves, and a hidden state's rates, ramps and schedule. Format 5 also
+# lacks the description of the inputs, the region of the runs and logarithms of inputs; format 4 the held-out errors and
+# the training scenarios; format 3 hidden states and mixtures; and format 2 bounds, notes, and the levels of series.
+FORMAT = 7
 _SIZED = {"domain", "members", "noise"}  # where every whole number is a size, a lag or an index
 
 
@@ -47,6 +48,7 @@ class _ModelFile(BaseModel):
     settings: dict[str, Any]
     domain: Domain
     members: list[StoredMember]
+    consensus: Consensus | None = None
     details: list[dict[str, Any]]  # for each output
     noise: _Pools
     notes: tuple[str, ...] = ()
@@ -107,6 +109,7 @@ def write(
         settings=plain_setting(settings),
         domain=model.domain_,
         members=stored_members(model.ensemble_),
+        consensus=model.ensemble_.consensus,
         details=[
             {name: json.loads(_adapter(kind).dump_json((own[name],)))[0] for name, kind in kinds.items()}
             for own in details
@@ -190,7 +193,7 @@ def _restored(content: dict[str, Any], kernels: Kernels) -> Restored:
     if not all(0 <= size <= most for size in _whole_numbers(stored.model_dump(include=_SIZED))):
         raise ValueError(f"a size in it is negative, or beyond the limit of {most:,} (TSMETA_MAX_ROWS)")
     targets = stored.domain.roles.targets
-    ensemble = restored_ensemble(stored.members, targets, kernels)
+    ensemble = restored_ensemble(stored.members, stored.consensus, targets, kernels)
     pools = [pool for pool in (stored.noise.warm_up, stored.noise.scenario) if pool is not None]
     if not (
         pools

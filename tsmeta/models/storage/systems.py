@@ -8,15 +8,18 @@ from pydantic import BaseModel, ConfigDict
 
 from tsmeta.data.bounds import UNBOUNDED, Pair
 from tsmeta.dynamics.coding import Coding
+from tsmeta.dynamics.consensus import Consensus
 from tsmeta.dynamics.emulator import Basis, CurveEmulator, OutputCurves, ScenarioCode
 from tsmeta.dynamics.ensemble import Ensemble, Member
 from tsmeta.dynamics.hidden import GAINS, HiddenSystem, Observer
 from tsmeta.dynamics.kernel import Kernel
+from tsmeta.dynamics.logarithms import Logarithm
 from tsmeta.dynamics.rows import Hold, Scaler
 from tsmeta.dynamics.start import Start
 from tsmeta.dynamics.system import Equation, LagSystem
 from tsmeta.structure.terms import TRANSFORMS, Structure
 from tsmeta.structure.variables import Term
+from tsmeta.support.arrays import Array
 
 CONFIG = ConfigDict(ser_json_inf_nan="strings")
 Kernels = Mapping[str, type[Kernel]]
@@ -125,6 +128,23 @@ class _OutputCurves(_Stored):
     length_scales: list[list[float]]
     weights: list[list[float]]
     bounds: Pair = UNBOUNDED
+    trend: list[list[float]] | None = None
+    logarithm: Logarithm | None = None
+
+    @classmethod
+    def of(cls, curves: OutputCurves) -> "_OutputCurves":
+        fields = {name: each.tolist() if isinstance(each, np.ndarray) else each for name, each in vars(curves).items()}
+        return cls.model_validate(fields | {"basis": _Basis.of(curves.basis)})
+
+    def restored(self, design: Array) -> OutputCurves:
+        return OutputCurves(
+            self.basis.restored(),
+            np.reshape(self.length_scales, (len(self.length_scales), design.shape[1])),
+            np.reshape(self.weights, (len(self.weights), len(design))),
+            self.bounds,
+            None if self.trend is None else np.array(self.trend),
+            self.logarithm,
+        )
 
 
 class _Emulator(_Stored):
@@ -133,39 +153,28 @@ class _Emulator(_Stored):
     series: list[_Basis]
     design: list[list[float]]
     outputs: list[_OutputCurves]
+    clock: _OutputCurves | None = None
 
     @classmethod
     def of(cls, emulator: CurveEmulator) -> "_Emulator":
         code = emulator.code
-        outputs = [
-            _OutputCurves(
-                basis=_Basis.of(o.basis),
-                length_scales=o.length_scales.tolist(),
-                weights=o.weights.tolist(),
-                bounds=o.bounds,
-            )
-            for o in emulator.outputs
-        ]
-        scaler = Scaler(tuple(code.mean.tolist()), tuple(code.scale.tolist()))
-        series = list(map(_Basis.of, code.series))
-        return cls(terms=code.terms, scaler=scaler, series=series, design=emulator.design.tolist(), outputs=outputs)
+        return cls(
+            terms=code.terms,
+            scaler=Scaler(tuple(code.mean.tolist()), tuple(code.scale.tolist())),
+            series=list(map(_Basis.of, code.series)),
+            design=emulator.design.tolist(),
+            outputs=list(map(_OutputCurves.of, emulator.outputs)),
+            clock=_OutputCurves.of(emulator.clock) if emulator.clock else None,
+        )
 
     def restored(self, targets: Sequence[str], kernels: Kernels) -> CurveEmulator:
         series = tuple(basis.restored() for basis in self.series)
         design = np.array(self.design)
         _require(design.ndim == 2 and [each.basis.name for each in self.outputs] == list(targets))
-        outputs = tuple(
-            OutputCurves(
-                each.basis.restored(),
-                np.reshape(each.length_scales, (len(each.length_scales), design.shape[1])),
-                np.reshape(each.weights, (len(each.weights), len(design))),
-                each.bounds,
-            )
-            for each in self.outputs
-        )
         code = ScenarioCode(self.terms, np.array(self.scaler.mean), np.array(self.scaler.scale), series)
-        emulator = CurveEmulator(code, design, outputs)
-        _require(emulator.is_consistent() and all(low < high for low, high in emulator.bounds))
+        outputs = tuple(each.restored(design) for each in self.outputs)
+        emulator = CurveEmulator(code, design, outputs, self.clock.restored(design) if self.clock else None)
+        _require(emulator.is_consistent())
         return emulator
 
 
@@ -181,6 +190,8 @@ class _Hidden(_Stored):
     pace: list[float]
     observers: list[_Observer]
     window: int
+    rates: list[float] = []
+    ramps: int = 0
 
     @classmethod
     def of(cls, system: HiddenSystem) -> "_Hidden":
@@ -188,14 +199,14 @@ class _Hidden(_Stored):
             return {name: getattr(source, name).ravel().tolist() for name in names}
 
         observers = [_Observer(**flat(observer, "start", "gains")) for observer in system.observers]
-        arrays = flat(system, "inner", "outer", "pace")
-        return cls(coding=system.coding, observers=observers, window=system.window, **arrays)
+        arrays = flat(system, "inner", "outer", "pace", "rates")
+        return cls(coding=system.coding, observers=observers, window=system.window, ramps=system.ramps, **arrays)
 
     def restored(self, targets: Sequence[str], kernels: Kernels) -> HiddenSystem:
         """The sizes of the state, the inputs and the outputs fix every shape, and an array of another is refused."""
         coding = self.coding
         n = len(self.pace)
-        inputs = len(self.coding.variables) + 1
+        inputs = coding.width
         _require([each.name for each in coding.outcomes] == list(targets) and coding.is_consistent())
         _require(self.observers and self.window >= min(1, n))
         units = len(self.inner) // (n + inputs)
@@ -205,20 +216,28 @@ class _Hidden(_Stored):
             Observer(np.reshape(each.start, (n, inputs)), np.reshape(each.gains, (GAINS, n, len(targets))))
             for each in self.observers
         )
-        return HiddenSystem(coding, inner, outer, np.array(self.pace), observers, self.window)
+        rates = np.reshape(self.rates, (len(coding.statics) if self.rates else 0, len(outer)))
+        _require(self.ramps <= units)
+        pace = np.array(self.pace)
+        return HiddenSystem(coding, inner, outer, pace, observers, self.window, rates=rates, ramps=self.ramps)
 
 
 class _Member(_Stored):
-    weight: float
+    weight: float | tuple[float, ...]  # or one for each output
     votes: bool
     system: _Lags | _Emulator | _Hidden
 
     @classmethod
     def of(cls, member: Member) -> Self:
-        return cls(weight=member.weight, votes=member.votes, system=_FORMS[type(member.system)].of(member.system))
+        return cls(
+            weight=np.asarray(member.weight).tolist(),
+            votes=member.votes,
+            system=_FORMS[type(member.system)].of(member.system),
+        )
 
     def restored(self, targets: Sequence[str], kernels: Kernels) -> Member:
-        return Member(self.system.restored(targets, kernels), self.weight, self.votes)
+        weight = self.weight if isinstance(self.weight, float) else np.reshape(self.weight, len(targets))
+        return Member(self.system.restored(targets, kernels), weight, self.votes)
 
 
 class _Share(_Stored):
@@ -227,11 +246,17 @@ class _Share(_Stored):
     members: list[_Member]
     weights: tuple[float, ...]
     stepped: tuple[float, ...]
+    consensus: Consensus | None = None
+
+    @classmethod
+    def of(cls, share: Member) -> "_Share":
+        members = list(map(_Member.of, share.system.members))
+        return cls(members=members, weights=share.weight, stepped=share.fallback, consensus=share.system.consensus)
 
     def restored(self, targets: Sequence[str], kernels: Kernels) -> Member:
         _require(self.members and len(self.weights) == len(self.stepped) == len(targets))
         _require(all(0 <= weight <= 1 for weight in (*self.weights, *self.stepped)))
-        ensemble = Ensemble(tuple(member.restored(targets, kernels) for member in self.members))
+        ensemble = _ensemble(self.members, self.consensus, targets, kernels)
         return Member(ensemble, np.array(self.weights), fallback=np.array(self.stepped))
 
 
@@ -251,17 +276,22 @@ _FORMS: dict[type, Any] = {LagSystem: _Lags, CurveEmulator: _Emulator, HiddenSys
 def stored_members(ensemble: Ensemble) -> list[StoredMember]:
     if not ensemble.is_blend:
         return list(map(StoredMember.of, ensemble.members))
-    shares = [
-        _Share(members=list(map(_Member.of, each.system.members)), weights=each.weight, stepped=each.fallback)
-        for each in ensemble.members
-    ]
-    return [StoredMember(weight=1.0, votes=False, system=_Blend(shares=shares))]
+    return [StoredMember(weight=1.0, votes=False, system=_Blend(shares=list(map(_Share.of, ensemble.members))))]
 
 
-def restored_ensemble(members: Sequence[StoredMember], targets: Sequence[str], kernels: Kernels) -> Ensemble:
+def restored_ensemble(
+    members: Sequence[StoredMember], consensus: Consensus | None, targets: Sequence[str], kernels: Kernels
+) -> Ensemble:
     blends = [member.system for member in members if isinstance(member.system, _Blend)]
     parts = blends[0].shares if blends else members
     _require(parts and (not blends or len(members) == 1))
-    ensemble = Ensemble(tuple(part.restored(targets, kernels) for part in parts))
+    ensemble = _ensemble(parts, consensus, targets, kernels)
     _require(ensemble.is_blend or len({system.has_step for system in ensemble.systems}) == 1)
     return ensemble
+
+
+def _ensemble(
+    parts: Sequence[_Member | _Share], consensus: Consensus | None, targets: Sequence[str], kernels: Kernels
+) -> Ensemble:
+    _require(consensus is None or consensus.is_consistent(len(targets)))
+    return Ensemble(tuple(part.restored(targets, kernels) for part in parts), consensus)

@@ -1,0 +1,1 @@
+"""The emulator of whole curves that aligns them in time."""
