@@ -10,7 +10,9 @@ from runtimes import Fmu, Page, by_onnx
 
 import tsmeta
 from tsmeta import ADL, ANFIS, LaggedMLP, StateSpace
+from tsmeta.dynamics.consensus import Consensus
 from tsmeta.dynamics.ensemble import Ensemble, Member
+from tsmeta.models.aligned_kriging.model import AlignedKriging
 
 pytestmark = pytest.mark.filterwarnings("ignore::tsmeta.AssumptionWarning", "ignore::tsmeta.DivergenceWarning")
 SHORT = {"lengths": [40] * 8}
@@ -67,6 +69,36 @@ def blended(runs):
     return stepping
 
 
+def judged(fit):
+    """With a tolerance so small that members are restrained."""
+
+    def fitted(runs):
+        model = fit(runs)
+        consensus = Consensus.of(runs.outputs(), 0.015 * runs.outputs())
+        model.ensemble_ = replace(model.ensemble_, consensus=consensus)
+        return model
+
+    return fitted
+
+
+def with_every_part(runs):
+    """Rates, ramps, a schedule, and a logarithm that passes its knee."""
+    model = small(scale="log").fit(runs)
+    own = model.ensemble_.lead
+    outcomes = tuple(replace(each, knee=each.mean) for each in own.coding.outcomes)
+    coding = replace(own.coding, schedule=((0.0,), (1.0,), (-1.0,), (0.5,)), outcomes=outcomes)
+    at = own.inner.shape[1] - 1
+    inner, outer = (np.insert(each, at, 0.01, axis=1) for each in (own.inner, own.outer))
+    observers = tuple(replace(each, start=np.insert(each.start, -1, 0.1, axis=1)) for each in own.observers)
+    assert own.rates.any()
+    model.ensemble_ = Ensemble.of(replace(own, coding=coding, inner=inner, outer=outer, observers=observers, ramps=1))
+    return model
+
+
+def fronts():
+    return curves(lambda t, a, k: a / (1 + np.exp(k - t)), 12, {"a": (1, 20), "k": (5, 25)})
+
+
 def voting(runs):
     """Seven that differ, of which one diverges, and one more that is added."""
     model = ADL(output_lags=1, input_lags=1).fit(runs)
@@ -113,7 +145,12 @@ MODELS = {
     "adl, decades": (over_decades, ADL(structure=["y[t-1]", "log(k)", "k", "log(k)*y[t-1]"]).fit),
     "state space, decades": (over_decades, small().fit),
     "emulator, decades": (over_decades, tsmeta.baseline("curve_kriging").fit),
+    "state space, every part": (growing, with_every_part),
     "votes": (system, voting),
+    "votes with a consensus": (system, judged(voting)),
+    "blend with a consensus": (decays, judged(blended)),
+    "aligned emulator": (fronts, AlignedKriging().fit),
+    "aligned emulator, joint and of series": (growing, AlignedKriging().fit),
     "emulator": (decays, tsmeta.baseline("curve_kriging").fit),
     "blend with an emulator": (decays, blended),
     "blend with an emulator of series": (lambda: system(**SHORT), blended),
@@ -129,7 +166,7 @@ def scenarios_for(model, frame):
     first = first[[*roles.inputs, *roles.static]].reset_index(drop=True)
     other = first.assign(**{name: frame[name].iloc[-1] for name in roles.static})
     other = other.assign(**{name: 2.5 * other[name] for name in roles.inputs if name in model.domain_.ranges})
-    if model.family == "curve_kriging":
+    if not model.ensemble_.has_step:
         return [first, other]
     return [first, other, other[:3], pd.concat([first, first], ignore_index=True)]
 

@@ -33,6 +33,19 @@ def test_each_output_gets_its_own_winner(mixed):
     assert "whole curves of 25 held-out runs" in mixed.summary() and "it added too little" in mixed.summary()
 
 
+def test_on_whole_curves_a_winner_is_the_very_model_that_its_family_gives_alone():
+    model = Auto(families=["adl", "aligned_kriging"], jobs=1, random_state=3).fit(TRAIN)
+    alone = ADL(objective="scenario", random_state=3).fit(TRAIN)
+    np.testing.assert_allclose(model.simulate(FRESH)["lagged"], alone.simulate(FRESH)["lagged"], rtol=1e-12)
+
+
+def test_validation_runs_alone_decide_the_weights():
+    model = Auto(**SETTINGS, jobs=1).fit(TRAIN, as_runs(FRESH, target=["lagged", "wave"]))
+    error = np.sqrt(np.mean((model.simulate(FRESH)["wave"] - FRESH["wave"]) ** 2))
+    assert "10 held-out runs" in model.summary()
+    assert model.race_.query("target == 'wave' and weight == 1")["rmse"].item() == pytest.approx(error)
+
+
 def test_where_curves_cannot_serve_a_family_with_a_step_does(mixed):
     shorter = system_frame(lambda y, u, t, s: 0.6 * y[t - 1] + u[t], [15], noise=0).assign(run=99)
     both = mixed.simulate(pd.concat([FRESH, shorter], ignore_index=True).drop(columns=["y", "lagged", "wave"]))
@@ -58,9 +71,9 @@ def test_it_is_one_saved_model(mixed, tmp_path):
 def test_on_a_noisy_simulator_all_families_race_and_it_is_as_good_as_the_true_one(capsys):
     train, fresh = (system_frame(lambda y, u, t, s: 0.6 * y[t - 1] + u[t] + s, [25] * 12, 0.7, seed) for seed in (0, 1))
     model = Auto(budget=1, jobs=1, progress=True).fit(as_runs(train))
-    assert set(model.race_["family"]) == {"adl", "anfis", "mlp", "state_space", "curve_kriging"}
+    assert set(model.race_["family"]) == {"adl", "anfis", "mlp", "state_space", "curve_kriging", "aligned_kriging"}
     assert scenario_error(model, fresh) < 1.05 * scenario_error(ADL(objective="scenario").fit(as_runs(train)), fresh)
-    assert "racing on fold 1" in (shown := capsys.readouterr().err) and "fitting the winners" in shown
+    assert "fitting the families" in capsys.readouterr().err
 
 
 def test_on_one_record_the_network_beats_the_line_and_a_shorter_warm_up_will_do():

@@ -42,7 +42,7 @@ def stocks():
 def test_it_finds_stocks_that_the_output_does_not_show(stocks):
     fresh, kriging = stocks_frame(30, 1), tsmeta.baseline("curve_kriging").fit(as_runs(stocks_frame(30, 0)))
     assert scenario_error(stocks, fresh) < min(0.02, scenario_error(kriging, fresh) / 2)
-    assert len(stocks.members_) >= 3 and "tanh units, driven by u[t], s" in stocks.summary()
+    assert len(stocks.members_) >= 3 and "tanh units, driven by u[t]" in stocks.summary()
 
 
 def test_it_goes_on_from_the_middle_of_a_run_and_a_warm_up_at_the_beginning_does_no_harm(stocks):
@@ -118,6 +118,34 @@ def test_growth_over_orders_of_magnitude_is_modelled_in_logarithms():
     assert np.median(np.abs(model.simulate(fresh) / fresh["y"] - 1)) < 0.02
 
 
+def test_a_static_input_sets_a_rate_over_decades_and_inputs_without_effect_are_silenced():
+    def frame(runs, seed):
+        box = {"rate": (-2.3, -0.7), **dict.fromkeys("abcdef", (-1, 1))}
+        frame = curves_frame(lambda t, rate, **idle: 1 - np.exp(-(10**rate) * t), runs, box, seed=seed)
+        return frame.assign(rate=10 ** frame["rate"])
+
+    runs, fresh = as_runs(frame(12, 0), inputs=None, static=[*"abcdef", "rate"]), frame(30, 1)
+    model, peer = StateSpace(states=2, hidden=2, decay=1.0).fit(runs), tsmeta.baseline("curve_kriging").fit(runs)
+    assert scenario_error(model, fresh) < scenario_error(peer, fresh) / 3
+    assert "log(rate); the static inputs set rates" in " ".join(model.summary().split())
+    high, low = (model.simulate(fresh.assign(a=value, b=value, c=value)) for value in (1, -1))
+    assert (high - low).std() < 0.02 * fresh["y"].std()
+
+
+def test_it_learns_a_schedule_that_is_no_input(tmp_path):
+    is_open = np.random.default_rng(5).random(10).repeat(4) < 0.5
+
+    def frame(seed):
+        return system_frame(lambda y, u, t, s: 0.7 * y[t - 1] + u[t] + 3 * s * is_open[t], [40] * 20, 0.01, seed)
+
+    model = StateSpace(states=2, hidden=4, budget=2).fit(as_runs(frame(0)))
+    assert "a learnt schedule" in model.summary() and scenario_error(model, frame(1)) < 0.1
+    model.save(tmp_path / "model.json")
+    assert tsmeta.load(tmp_path / "model.json").simulate(frame(1)).equals(model.simulate(frame(1)))
+    with pytest.warns(tsmeta.ExtrapolationWarning, match="The time is an input"):
+        model.simulate({"u": 0, "s": 1.5}, steps=60)
+
+
 def test_a_queue_is_never_negative():
     frame = system_frame(lambda y, u, t, s: max(0, 0.7 * y[t - 1] + u[t] - 0.2), noise=0)
     model = StateSpace(states=2, hidden=4, decay=1.0).fit(as_runs(frame))
@@ -146,6 +174,9 @@ def test_bad_settings_are_named(settings, message):
         lambda system: system["coding"]["variables"][0].update(lag=-3),
         lambda system: system["coding"]["outcomes"][0].update(scale="difference"),
         lambda system: system.update(window=0),
+        lambda system: system["rates"].append(0.0),
+        lambda system: system.update(ramps=99),
+        lambda system: system["coding"].update(schedule=[[0.0], [0.0, 1.0]]),
     ],
 )
 def test_a_file_whose_shapes_disagree_never_reaches_the_compiled_loops(stocks, damage, tmp_path):

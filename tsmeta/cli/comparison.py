@@ -74,9 +74,9 @@ def compare(
     model: Annotated[
         list[str] | None,
         Option(
-            help="Repeat for more: adl, anfis, mlp, each also with _free_run or _scenario; state_space, auto; "
-            "response_surface, splines, rbf, kriging, polynomial_narx, curve_kriging, trees, lstm; or your own class, "
-            "as [NAME=]mine.py:Mine."
+            help="Repeat for more: adl, anfis, mlp, each also with _free_run or _scenario; state_space, "
+            "aligned_kriging, auto; response_surface, splines, rbf, kriging, polynomial_narx, curve_kriging, trees, "
+            "lstm; or your own class, as [NAME=]mine.py:Mine."
         ),
     ] = None,
     predictions: Annotated[

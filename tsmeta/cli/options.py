@@ -37,7 +37,11 @@ CsvOut = Annotated[Path, Option(help="The CSV file to write.")]
 Function = Annotated[str | None, Option(metavar="FILE.py:FUNCTION", help="The simulator, as a Python function.")]
 Command = Annotated[list[str] | None, Argument(metavar="[-- COMMAND...]", help="The simulator, as a command.")]
 Family = Annotated[
-    str, Option(help="adl, anfis or mlp, each also with _free_run or _scenario; state_space, auto or curve_kriging.")
+    str,
+    Option(
+        help="adl, anfis or mlp, each also with _free_run or _scenario; state_space, aligned_kriging, auto "
+        "or curve_kriging."
+    ),
 ]
 Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting of the model.")]
 

@@ -67,9 +67,9 @@ class Coding:
     @cached_property
     def is_series(self) -> Array:
         """Which of `inputs` are input series."""
-        return np.array(
-            [*(variable.lag is not None for variable in self.variables), *[False] * (self.width - len(self.variables))]
-        )
+        is_series = np.zeros(self.width, dtype=bool)
+        is_series[: len(self.variables)] = [variable.lag is not None for variable in self.variables]
+        return is_series
 
     @cached_property
     def statics(self) -> Array:

@@ -154,7 +154,8 @@ def _carry(
 
     theta is inner, outer, rates, start and gains in turn, less its first `skipped` entries and any beyond the width of
     `block`. `onward` has the weight from each entry of `inner` to the next state and the outcomes. `statics` are the
-    places in z of the inputs that set rates. A row goes to `block` at its entry of `places`, times its `factors`, unless that entry is negative.
+    places in z of the inputs that set rates. A row goes to `block` at its entry of `places`, times its
+    `factors`, unless that entry is negative.
     """
     n, outputs, width = slopes.shape[2], block.shape[1], block.shape[2]
     size = trace.shape[1] - units - n - outputs

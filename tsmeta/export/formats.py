@@ -23,7 +23,7 @@ from tsmeta.support.text import listed
 from tsmeta.value.function import ValueFunction
 
 ENDINGS = (".html", ".fmu", ".onnx", ".fis")
-FAMILIES = "ADL, ANFIS, LaggedMLP, StateSpace, Auto and curve_kriging"
+FAMILIES = "ADL, ANFIS, LaggedMLP, StateSpace, Auto, aligned_kriging and curve_kriging"
 
 
 def export(
@@ -51,8 +51,8 @@ def export(
         content = to_fis(_rule_base(systems, model, program), domain, file.stem)
     elif ending == ".fmu" and program.uses("whole"):
         raise TsmetaError(
-            "curve_kriging, alone or in a blend, reads an input series to its end before it gives the first value, and "
-            "an FMU gets its inputs step by step. Export .html or .onnx; or fit a model without it, such as "
+            "kriging of curves, alone or in a blend, reads an input series to its end before it gives the first value, "
+            "and an FMU gets its inputs step by step. Export .html or .onnx; or fit a model without it, such as "
             'Auto(families=["adl", "anfis", "mlp", "state_space"]).'
         )
     elif ending == ".fmu":

@@ -201,9 +201,12 @@ class FreeRun:
     def _warn(self, paths: Array, doubt: Doubt) -> None:
         if divergence := self.divergence(paths):
             warnings.warn(divergence, stacklevel=4)
-            return
-        for message in doubt.messages(self.domain.roles.targets):
-            warnings.warn(message, ExtrapolationWarning, stacklevel=4)
+        elif doubt.is_raised:
+            frame, column = self.runs.frame, self.runs.roles.run
+            firsts = self.spans[:, 0]
+            labels = frame[column].iloc[firsts] if column in frame else self.runs.run_of(firsts) + 1
+            for message in doubt.messages(self.domain.roles.targets, labels.tolist()):
+                warnings.warn(message, ExtrapolationWarning, stacklevel=4)
 
     @cached_property
     def _known(self) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from copy import copy
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self, TypeAlias
@@ -154,7 +155,7 @@ class Metamodel(BaseEstimator):
         """
         require_fittable(runs)
         self._check_settings()
-        with watched(f"fitting {type(self).__name__}"), time_limit(self._seconds_allowed()):
+        with self._progress(), time_limit(self._seconds_allowed()):
             self._fit_checked(runs, validation)
         for text in self._cautions:
             warnings.warn(text, AssumptionWarning, stacklevel=2)
@@ -465,6 +466,10 @@ class Metamodel(BaseEstimator):
 
     def _train(self, data: TrainingData, requests: Sequence[Request]) -> Trained:
         return with_initial_state(data, fit_each_output(partial(fit_regressor, self), data, requests))
+
+    def _progress(self) -> AbstractContextManager[None]:
+        """The context of a fit, which shows how far it has come."""
+        return watched(f"fitting {type(self).__name__}")
 
     def _seconds_allowed(self) -> float | None:
         """The time limit of a fit."""

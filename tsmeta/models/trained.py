@@ -30,7 +30,7 @@ class Trained:
         if len(self.ensemble.systems) == 1:
             return self.ensemble
         outputs = runs.outputs()
-        errors = self.held_out and outputs[span_rows(self.held_out.spans)] - self.held_out.path
+        errors = None if self.held_out is None else outputs[span_rows(self.held_out.spans)] - self.held_out.path
         return replace(self.ensemble, consensus=Consensus.of(outputs, errors))
 
 

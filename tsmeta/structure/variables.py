@@ -106,7 +106,7 @@ def on_own_scales(terms: Sequence[Term]) -> list[Term]:
 
 def static_terms_in_logs(runs: Runs) -> list[Term]:
     """Each static input once: a positive one as its logarithm, unless that makes outliers of its least values."""
-    terms = []
+    terms: list[Term] = []
     for (variable,) in on_own_scales(static_terms(runs)):
         values = input_values(runs, variable)[runs.starts[:-1]]
         is_positive = variable.log_floor is None and 0 < values.min() < values.max()

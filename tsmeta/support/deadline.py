@@ -6,12 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from tsmeta.support.errors import TsmetaError
+
 _END: ContextVar[float] = ContextVar("end", default=math.inf)
 
 
 def seconds_left() -> float:
     """Infinite where there is no limit, and 0 once it has passed."""
     return max(0.0, _END.get() - time.monotonic())
+
+
+def require_time() -> None:
+    """For work that has no result until it is finished."""
+    if not seconds_left():
+        raise TsmetaError("it did not finish within its share of the time limit. Raise time_limit.")
 
 
 @contextmanager

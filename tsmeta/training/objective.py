@@ -115,8 +115,11 @@ def error_of(
     """The problem that suits the rollout. With no `stride`, the curvature is good for rough paths too."""
     if not isinstance(rollout, Passes):
         return RolloutError(rollout, changes, unlogged, stride or 1)
-    ample = max(1, rollout.measured.size // (ROUGH_ROWS * max(1, len(system.theta))))
-    return HiddenError(rollout, changes, unlogged, stride or ample)
+    return HiddenError(rollout, changes, unlogged, stride or ample_stride(rollout, system))
+
+
+def ample_stride(rollout: Packed, system: Any) -> int:
+    return max(1, rollout.measured.size // (ROUGH_ROWS * max(1, len(system.theta))))
 
 
 @lru_cache(64)

@@ -89,4 +89,5 @@ def _trained(
         return observer
     trial = Trial(system, np.full(len(system.theta), DECAY), system.theta)
     stage = Stage(error_of(passes, system, system.integrates), STEPS)
-    return trainer.to_end(trial, *trainer.affordable(system, [stage], trainer.left / 2)).system.observers[0]
+    (stage,) = trainer.affordable(system, [stage], trainer.left / 2)
+    return trainer.to_end(trial, stage).system.observers[0]

@@ -9,7 +9,7 @@ from tsmeta.data.splits.groups import Fold
 from tsmeta.dynamics.hidden import HiddenSystem
 from tsmeta.dynamics.rollout import Packed
 from tsmeta.support.arrays import Array
-from tsmeta.training.objective import RolloutError, error_of
+from tsmeta.training.objective import RolloutError, ample_stride, error_of
 from tsmeta.training.search import Begin, Schedule
 from tsmeta.training.trainer import Stage, Trainable, Trainer, Trial
 from tsmeta.training.untried import FEWEST_VOTERS, Untried
@@ -23,6 +23,7 @@ POLISHING_STEPS = 10  # on all scenarios: enough to take in the held-out ones, a
 CURVE_GAIN = 0.995  # whole curves creep down for ever, so less than half a percent is no gain
 # The curvature is summed over a sample of rows: at least this many per parameter, and at least every so-manyth.
 ROWS_PER_PARAMETER, MOST_STRIDE = 6, 7
+HIDDEN_STRIDE = 3  # a hidden state converges more slowly with a longer one, unless the rows are ample
 
 
 def curve_error(trainer: Trainer, system: Trainable, spans: Array) -> RolloutError:
@@ -32,9 +33,9 @@ def curve_error(trainer: Trainer, system: Trainable, spans: Array) -> RolloutErr
     walks = tuple(transform != "level" for transform in trainer.transforms)
     unlogged = tuple(in_logs and not walk for in_logs, walk in zip(system.in_logs, walks, strict=True))
     stride = int(np.clip(rollout.measured.size / (ROWS_PER_PARAMETER * len(system.theta)), 1, MOST_STRIDE))
-    return error_of(
-        rollout, system, walks if any(walks) else (), unlogged, 0 if isinstance(system, HiddenSystem) else stride
-    )
+    if isinstance(system, HiddenSystem):
+        stride = max(min(stride, HIDDEN_STRIDE), ample_stride(rollout, system))
+    return error_of(rollout, system, walks if any(walks) else (), unlogged, stride)
 
 
 def curve_stages(trainer: Trainer, system: Trainable, spans: Array, steps: int, *, is_cold: bool) -> list[Stage]:

@@ -92,8 +92,9 @@ class Trainer:
     """Trains models on one set of data, within a budget.
 
     The budget is in nominal seconds, counted from the sizes of the matrices and not from a clock, so that
-    a seed gives the same model on a fast machine and on a busy one. Only a time limit brings in the clock. `transforms` are
-    those that suit the outputs. A search plans its work by the budget; beyond `most`, each stage takes a single step.
+    a seed gives the same model on a fast machine and on a busy one. Only a time limit brings in the clock.
+    A search plans its work by the budget. Once the `most` is spent, each stage takes a single step.
+    `transforms` are those that suit the outputs.
     """
 
     def __init__(
@@ -129,9 +130,10 @@ class Trainer:
 
     def cost(self, system: Trainable, stages: Sequence[Stage]) -> float:
         """If they take all their steps."""
-        return sum(
-            each.steps * self.step_cost(system, each.problem.rollout.rows_run, each.problem.stride) for each in stages
-        )
+        return sum(stage.steps * self._cost_of_a_step(system, stage) for stage in stages)
+
+    def _cost_of_a_step(self, system: Trainable, stage: Stage) -> float:
+        return self.step_cost(system, stage.problem.rollout.rows_run, stage.problem.stride)
 
     def affordable(self, system: Trainable, stages: Sequence[Stage], work: float) -> list[Stage]:
         """Shortened alike where they would cost more than this, down to one step each."""
@@ -153,7 +155,7 @@ class Trainer:
         return usual and (self.epochs or usual * (1 if self.is_second_order else FIRST_ORDER_STEPS))
 
     def descend(self, trial: Trial, stage: Stage, penalty: Penalty | None = None) -> Iterator[Trainable]:
-        cost = self.step_cost(trial.system, stage.problem.rollout.rows_run, stage.problem.stride)
+        cost = self._cost_of_a_step(trial.system, stage)
         penalty = penalty or (trial.prior if stage.uses_prior else None) or scaled_decay(trial.decay * stage.decay)
         descent = ALGORITHMS[self.algorithm](trial.system, stage.problem, penalty, trial.centre)
         for system in islice(descent, min(self.steps(stage.steps), sys.maxsize)):

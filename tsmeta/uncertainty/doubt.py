@@ -38,23 +38,29 @@ class Doubt:
         return cls(disagreement, distance_beyond(combined.path, *known), lengths)
 
     @property
+    def is_raised(self) -> bool:
+        return bool(self.disagreement.any() or self.beyond.any())
+
+    @property
     def deviations(self) -> Array:
         """Of the error that a random path gets on top of its residuals."""
         return np.hypot(self.disagreement, np.nan_to_num(self.beyond, posinf=0.0))
 
-    def messages(self, outputs: Sequence[str]) -> Iterator[str]:
+    def messages(self, outputs: Sequence[str], labels: Sequence[object]) -> Iterator[str]:
+        """`labels` name the runs."""
         advice = "Do not rely on the curve there; simulate scenarios like it, and fit again."
         for name, disagreement, beyond in zip(outputs, self.disagreement.T, self.beyond.T, strict=True):
             if disagreement.any():
                 yield (
-                    f"the members of this model disagree on {name!r} {self._where(disagreement)}, by up to "
+                    f"the members of this model disagree on {name!r} {self._where(disagreement, labels)}, by up to "
                     f"{disagreement.max():.3g}, which is far more than its held-out error. {advice}"
                 )
             if beyond.any():
-                yield f"{name!r} leaves its training range by more than that range's width {self._where(beyond)}. {advice}"
+                where = self._where(beyond, labels)
+                yield f"{name!r} leaves its training range by more than its width {where}. {advice}"
 
-    def _where(self, values: Array) -> str:
+    def _where(self, values: Array, labels: Sequence[object]) -> str:
         if len(self.lengths) == 1:
             return "in this run"
         runs = np.flatnonzero(np.add.reduceat(values > 0, np.cumsum(self.lengths) - self.lengths))
-        return f"in {len(runs):,} of {len(self.lengths):,} runs (first in number {runs[0] + 1:,})"
+        return f"in {len(runs):,} of {len(self.lengths):,} runs (first in run {labels[runs[0]]})"

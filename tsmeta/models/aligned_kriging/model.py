@@ -16,6 +16,7 @@ from tsmeta.models.metamodel import Metamodel
 from tsmeta.models.trained import Trained
 from tsmeta.structure.request import Request
 from tsmeta.support.arrays import Array, derive_seed
+from tsmeta.support.deadline import require_time, seconds_left
 from tsmeta.support.docstrings import shared_text
 from tsmeta.support.errors import TsmetaError, check_count
 from tsmeta.support.text import counted, wrap
@@ -56,7 +57,8 @@ class AlignedKriging(WholeCurveModel):
         spans = self._at_most(data.train_spans, data.seed)
         runs = data.train.take(spans)
         versions = versions_for(runs)
-        emulators, left_out = zip(*(emulate(version, runs, data.bounds) for version in versions), strict=True)
+        fits = [emulate(each, runs, data.bounds) for each in versions if each is versions[0] or seconds_left()]
+        emulators, left_out = zip(*fits, strict=True)
 
         errors = runs.outputs()[..., None] - np.stack(left_out, axis=2)
         units = runs.scenarios().repeat(runs.lengths)
@@ -68,12 +70,13 @@ class AlignedKriging(WholeCurveModel):
         def refitted(kept: Array) -> Ensemble:
             if len(kept) == len(data.train):
                 return ensemble
+            require_time()
             chosen = {versions[place]: weights[place] for place in order}
             return _fitted(chosen, data.train.take(self._at_most(kept, data.seed)), data.bounds)
 
         # The left-out curves had a say in the length scales, so their errors are optimistically biased.
         held_out = Curves(spans, np.einsum("vrm,vm->rm", left_out, weights))
-        with suppress(TsmetaError):  # the runs of a fold may be too much alike
+        with suppress(TsmetaError):  # the runs of a fold may be too much alike, or the time may be up
             held_out = cross_predict(refitted, data.runs, self._folds(data), "scenario")
         return Trained(ensemble, held_out=held_out)
 

@@ -48,16 +48,15 @@ def emulate(version: Version, runs: Runs, bounds: Mapping[str, Pair]) -> tuple[C
     times = clock = left_out_times = None
     if version.is_aligned:
         times = knot_times(curves)
-        clock, left_out_times = _fit("time", times, Logarithm.up_to(times.max(), 1.0), design, groups)
+        clock, scores = _fit("time", times, Logarithm.up_to(times.max(), 1.0), design, groups)
+        left_out_times = clock.curves(scores)
     outputs = []
     left_out = []
     for name, values in zip(runs.targets, curves.transpose(2, 0, 1), strict=True):
         logarithm = _logarithm(values) if version.in_logs else None
-        output, predicted = _fit(name, values if times is None else at_knots(values, times), logarithm, design, groups)
+        output, scores = _fit(name, values if times is None else at_knots(values, times), logarithm, design, groups)
         outputs.append(replace(output, bounds=bounds[name]))
-        left_out.append(
-            np.clip(output.curves(predicted, clock and clock.curves(left_out_times)), *bounds[name]).ravel()
-        )
+        left_out.append(np.clip(output.curves(scores, left_out_times), *bounds[name]).ravel())
     return CurveEmulator(code, design, tuple(outputs), clock), np.column_stack(left_out)
 
 

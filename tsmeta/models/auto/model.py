@@ -1,7 +1,8 @@
 """Racing all families, and keeping or blending the winners."""
 
-import sys
+import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,17 +11,18 @@ import pandas as pd
 
 from tsmeta.data.spans import count_rows
 from tsmeta.dynamics.ensemble import Ensemble, Member
-from tsmeta.models.auto.entrants import EMULATOR, ENTRANTS, FREEST, NETWORKS, Entrant
-from tsmeta.models.auto.race import Race, folds_of, held_out_path
+from tsmeta.models.auto.entrants import EMULATORS, ENTRANTS, FREEST, NETWORKS, WORK, Entrant
+from tsmeta.models.auto.race import ENOUGH_SCENARIOS, Race, folds_of, held_out_path, own_path
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.models.trained import Trained
 from tsmeta.structure.candidates import ScenarioStructures
 from tsmeta.structure.request import Request
 from tsmeta.support.arrays import Array, derive_seed
+from tsmeta.support.deadline import seconds_left, time_limit
 from tsmeta.support.docstrings import shared_text
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice
 from tsmeta.support.parallel import Tasks, Workers, count_workers
-from tsmeta.support.progress import progress_bar
+from tsmeta.support.progress import is_watched, progress_bar
 from tsmeta.support.text import counted, listed, wrap
 from tsmeta.training.data import TrainingData
 from tsmeta.training.trainer import UsualBudget
@@ -34,6 +36,7 @@ BUDGETS = {
     "scenario": UsualBudget(56.0, 6_000, power=0.3),
 }
 RACING_SHARE, FINAL_SHARE = 0.13, 0.56  # of the budget: for one family on all the folds, and for all the winners
+FITTING_SHARE = 0.8  # of the budget on whole curves, for the fits on all the runs; and of any time that is left
 LEAST_SHARE = 0.15  # of the winners' budget, for each, before the shares are scaled to add up
 TWICE = 0.55  # a network with more of it is fitted twice, whatever the number of workers
 LEADING = 0.5  # a model with this weight on every output lends the blend its residuals
@@ -64,16 +67,20 @@ class Verdict:
 class Auto(Metamodel):
     """The best stand-in that tsmeta can find, with no settings.
 
-    The families race by cross-validation over scenarios; with under three runs, over blocks of time that each learn
-    from their own past. Each output gets weights from the held-out errors, and the winners are fitted on all the runs.
+    Each output is a weighted mean of the families, by their held-out errors. On whole curves, every family is fitted
+    as it would be alone, and judged by cross-validation over scenarios. With under three runs, short fits race over
+    blocks of time that each learn from their own past, and the winners are then fitted on all the rows.
 
     Parameters
     ----------
     families : list of str, optional
-        Those that race, of "adl", "anfis", "mlp", "state_space" and "curve_kriging"; by default all.
+        Those that race, of "adl", "anfis", "mlp", "state_space", "aligned_kriging" and "curve_kriging"; by default all.
     budget : float, optional
         The work of all fits together, in nominal seconds of one core. It is counted, not timed, so results are
         reproducible. By default it grows with the data, to a few minutes on two cores.
+    time_limit : float, optional
+        Seconds on the clock, after which it returns the best model so far. The result then depends on the speed of
+        the machine and on `jobs`, so that a fit cannot be repeated exactly.
     max_lag : int, optional
         Bounds every family's lags, and so the warm-up.
     jobs : int
@@ -99,6 +106,7 @@ class Auto(Metamodel):
         *,
         families: Sequence[str] | None = None,
         budget: float | None = None,
+        time_limit: float | None = None,
         max_lag: int | None = None,
         jobs: int = -1,
         progress: bool | None = None,
@@ -106,6 +114,7 @@ class Auto(Metamodel):
     ) -> None:
         self.families = families
         self.budget = budget
+        self.time_limit = time_limit
         self.max_lag = max_lag
         self.jobs = jobs
         self.progress = progress
@@ -114,6 +123,7 @@ class Auto(Metamodel):
     def _check_settings(self) -> None:
         super()._check_settings()
         check_amount("budget", self.budget)
+        check_amount("time_limit", self.time_limit)
         if self.progress not in (None, True, False):
             raise TsmetaError(f"progress must be true or false, not {self.progress!r}.")
         count_workers(self.jobs)
@@ -122,10 +132,21 @@ class Auto(Metamodel):
         for name in self.families or ():
             check_choice("each of families", name, ENTRANTS)
 
+    def _progress(self) -> AbstractContextManager[None]:
+        """Each of its phases has a bar of its own."""
+        return nullcontext()
+
+    def _seconds_allowed(self) -> float | None:
+        return self.time_limit
+
     def _train(self, data: TrainingData, requests: Sequence[Request]) -> Trained:
         budget = self.budget or BUDGETS[self.objective_].of(data.train.outputs().size)
+        race = self._new_race(data, requests)
         with Workers(self.jobs) as workers:
-            race = self._race(workers, data, requests, RACING_SHARE * budget)
+            if self.objective_ == "scenario":
+                self._fit_all(workers, race)
+            with time_limit(seconds_left() * (1 if race.fitted else 1 - FINAL_SHARE)):
+                self._run_race(workers, race, RACING_SHARE * budget)
             weights, stepped = self._weights(race)
             winners = self._winners(workers, race, weights, stepped, FINAL_SHARE * budget)
         members = [
@@ -143,45 +164,69 @@ class Auto(Metamodel):
         details = [{"_verdict": each} for each in verdicts]
         return Trained(Ensemble(tuple(members)), details, Curves(race.spans(folds), np.asarray(path)), lender)
 
-    def _race(self, workers: Workers, data: TrainingData, requests: Sequence[Request], budget: float) -> Race:
+    def _new_race(self, data: TrainingData, requests: Sequence[Request]) -> Race:
         objective = self.objective_
-        unsuited = {"free_run": EMULATOR, "one_step": "state_space"}.get(objective)
+        unsuited = {"free_run": EMULATORS, "one_step": ("state_space",)}.get(objective, ())
         asked = [name for name in ENTRANTS if name in (self.families or ENTRANTS)]
-        names = [name for name in asked if name != unsuited] or asked
+        names = [name for name in asked if name not in unsuited] or asked
         folds = folds_of(data, objective, max(request.warmup_bound() for request in requests))
         structures = ScenarioStructures(data.train, requests)
         walks = [] if data.train.is_points else list(structures.walks)
         integrators = structures.integrators if objective == "free_run" else []
-        race = Race(data, folds, walks + integrators, integrators, {name: [] for name in names})
-        for number, fold in enumerate(folds, 1):
-            names = race.running
-            if number > 1 and len(names) == 1:
-                break
-            tasks = [
-                (self._entrant(name, budget / len(folds), number), data.train.take(fold[0]), data.runs, fold)
-                for name in names
-            ]
-            results = self._run(workers, f"racing on fold {number} of {len(folds)}", held_out_path, tasks)
-            if all(isinstance(result, str) for result in results):
+        return Race(data, folds, walks + integrators, integrators, {name: [] for name in names})
+
+    def _fit_all(self, workers: Workers, race: Race) -> None:
+        """With one seed, so that they hold out the same folds, and each is the model that it would be alone."""
+        names = race.running
+        total = sum(WORK[name] for name in names)
+        budgets = [self.budget and FITTING_SHARE * self.budget * WORK[name] / total for name in names]
+        entrants = self._entrants(workers, names, budgets, [race.data.seed] * len(names))
+        tasks = [(entrant, race.data.train, race.data.given) for entrant in entrants]
+        for name, model in zip(names, self._run(workers, "fitting the families", Entrant.fitted, tasks), strict=True):
+            if isinstance(model, str):
+                race.left[name] = f"not fitted: {model}"
+            else:
+                race.fitted[name] = model
+        if not race.fitted:
+            raise TsmetaError(f"no family could be fitted: {race.left[names[0]].removeprefix('not fitted: ')}")
+
+    def _run_race(self, workers: Workers, race: Race, budget: float) -> None:
+        """`budget` is for one family on all the folds."""
+        data = race.data
+        for number, fold in enumerate(race.folds, 1):
+            results = {name: own_path(race.fitted[name], data, fold) if race.fitted else None for name in race.running}
+            names = [name for name, path in results.items() if path is None]
+            if number > 1 and names:
+                has_enough = race.fitted and len(race.spans(number - 1)) >= ENOUGH_SCENARIOS
+                if has_enough or len(results) == 1 or not seconds_left():
+                    break
+            seeds = [derive_seed(data.seed, name, number) for name in names]
+            with time_limit(seconds_left() / (len(race.folds) - number + 1)):
+                entrants = self._entrants(workers, names, [budget / len(race.folds)] * len(names), seeds, number > 1)
+            tasks = [(entrant, data.train.take(fold[0]), data.runs, fold) for entrant in entrants]
+            label = f"racing on fold {number} of {len(race.folds)}"
+            results |= zip(names, self._run(workers, label, held_out_path, tasks), strict=True)
+            if all(isinstance(result, str) for result in results.values()):
                 if number > 1:
                     break
-                raise TsmetaError(f"no family could be fitted on a part of the runs: {results[0]}")
-            for name, result in zip(names, results, strict=True):
-                if isinstance(result, str):
-                    race.left[name] = f"not fitted: {result}"
-                else:
+                raise TsmetaError(f"no family could be fitted on a part of the runs: {results[race.running[0]]}")
+            for name, result in results.items():
+                if isinstance(result, np.ndarray):
                     race.paths[name].append(result)
+                else:
+                    race.left[name] = f"not fitted: {result}"
             race.drop_the_beaten(number)
-        return race
 
     def _weights(self, race: Race) -> tuple[dict[str, Array], dict[str, Array]]:
         """By family: its weight on each output, and that among the families with a step."""
         names = race.running
         weights = dict(zip(names, race.weights(names), strict=True))
-        stepping = [name for name in names if name != EMULATOR]
-        if not (stepping and np.any(weights.get(EMULATOR, 0))) or race.data.train.is_points:
+        stepping = [name for name in names if name not in EMULATORS]
+        is_emulated = any(weights[name].any() for name in names if name in EMULATORS)
+        if not (stepping and is_emulated) or race.data.train.is_points:
             return weights, weights
-        return weights, {EMULATOR: 0 * weights[EMULATOR]} | dict(zip(stepping, race.weights(stepping), strict=True))
+        stepped = dict(zip(stepping, race.weights(stepping), strict=True))
+        return weights, {name: stepped.get(name, 0 * weights[name]) for name in names}
 
     def _winners(
         self, workers: Workers, race: Race, weights: dict[str, Array], stepped: dict[str, Array], budget: float
@@ -190,13 +235,15 @@ class Auto(Metamodel):
         data = race.data
         kept = [name for name in race.running if weights[name].any() or stepped[name].any()]
         kept.sort(key=lambda name: -weights[name].sum())
-        # Work goes where the weight is. The emulator takes what it takes.
+        if race.fitted:
+            return {name: [race.fitted[name]] for name in kept}
+        # Work goes where the weight is. An emulator takes what it takes.
         shares = {name: max(LEAST_SHARE, float(stepped[name].mean())) for name in kept}
-        total = sum(share for name, share in shares.items() if name != EMULATOR) or 1.0
+        total = sum(share for name, share in shares.items() if name not in EMULATORS) or 1.0
         names = [name for name in kept for _ in range(1 + (name in NETWORKS and shares[name] > TWICE * total))]
         budgets = [budget * min(0.5, shares[name] / total / names.count(name)) for name in names]
-        validation = None if data.validation_spans is None else data.runs.take(data.validation_spans)
-        tasks = [(self._entrant(name, budgets[n], -n), data.train, validation) for n, name in enumerate(names)]
+        seeds = [derive_seed(data.seed, name, -place) for place, name in enumerate(names)]
+        tasks = [(entrant, data.train, data.given) for entrant in self._entrants(workers, names, budgets, seeds, True)]
         winners: dict[str, list[Metamodel]] = {name: [] for name in kept}
         for name, model in zip(names, self._run(workers, "fitting the winners", Entrant.fitted, tasks), strict=True):
             if isinstance(model, str):
@@ -204,13 +251,27 @@ class Auto(Metamodel):
             winners[name].append(model)
         return winners
 
-    def _entrant(self, name: str, budget: float, number: int) -> Entrant:
-        objective = "scenario" if name == "state_space" and self.objective_ == "one_step" else self.objective_
-        return Entrant(name, objective, budget, self.max_lag, derive_seed(self.random_state or 0, name, number))
+    def _entrants(
+        self,
+        workers: Workers,
+        names: Sequence[str],
+        budgets: Sequence[float | None],
+        seeds: Sequence[int],
+        needs_all: bool = False,
+    ) -> list[Entrant]:
+        """They share the time that is left. Once it is up only the first is fitted, unless the caller `needs_all`."""
+        seconds = FITTING_SHARE * seconds_left()
+        total = sum(WORK[name] for name in names)
+        entrants: list[Entrant] = []
+        for name, budget, seed in zip(names, budgets, seeds, strict=True):
+            objective = "scenario" if name == "state_space" and self.objective_ == "one_step" else self.objective_
+            timing = seconds * workers.jobs * WORK[name] / total, time.time() + seconds, needs_all or not entrants
+            entrants.append(Entrant(name, objective, budget, self.max_lag, seed, *timing))
+        return entrants
 
     def _run(self, workers: Workers, label: str, function: Callable[..., Any], tasks: Tasks) -> list[Any]:
         show, results = self.progress, {}
-        with progress_bar(label, len(tasks), show=_is_watched() if show is None else show) as advance:
+        with progress_bar(label, len(tasks), show=is_watched() if show is None else show) as advance:
             for place, result in workers.as_finished(function, tasks):
                 results[place] = result
                 advance()
@@ -275,11 +336,7 @@ class Auto(Metamodel):
         return [
             "",
             wrap(
-                "These errors are of short fits on a part of the runs, and the choice was made by them. The winners "
-                "were then fitted on all the runs. For an error to publish, use new runs or `compare`."
+                "The weights were chosen by these errors, so the blend's is optimistically biased. For an error to "
+                "publish, use new runs or `compare`."
             ),
         ]
-
-
-def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())

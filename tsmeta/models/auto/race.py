@@ -9,7 +9,8 @@ from tsmeta.data.runs import Runs
 from tsmeta.data.spans import count_rows
 from tsmeta.data.splits.groups import Fold
 from tsmeta.data.splits.validation import expanding_window, scenario_folds
-from tsmeta.models.auto.entrants import EMULATOR, FREEST, NETWORKS, Entrant
+from tsmeta.models.auto.entrants import EMULATORS, FREEST, NETWORKS, Entrant
+from tsmeta.models.metamodel import Metamodel
 from tsmeta.support.arrays import Array, derive_seed, span_ages, span_rows
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.jit import one_thread
@@ -22,23 +23,27 @@ from tsmeta.uncertainty.held_out import Curves
 ENOUGH_SCENARIOS, ENOUGH_POINTS, ENOUGH_ROWS = 30, 200, 4_000  # to judge by: no further fold is run
 WITHIN_REACH = 2.0  # times the least RMSE of an output. Even with independent errors, such a model gains only a tenth.
 CLEAR_GAIN = 0.85  # a longer fit gains a network at least this
-MOST_SURVIVORS = 3
 UNITS = 20  # blocks of time into which the held-out rows of a record are cut for resampling
 
 
 def folds_of(data: TrainingData, objective: str, warmup: int) -> list[Fold]:
-    """The user's validation runs, if there are any, and then folds of the training runs until enough is held out."""
+    """Whole curves have the folds on which the families judge themselves.
+
+    Otherwise: the user's validation runs, if there are any, and then training folds until enough is held out.
+    """
+    if objective == "scenario":
+        return data.scenario_folds()
     offered = expanding_window(data.train) if objective == "free_run" else scenario_folds(data.train, data.seed)
     if data.validation_spans is not None:
         offered.insert(0, (data.train_spans, data.validation_spans))
-    enough = {"free_run": ENOUGH_ROWS, "scenario": ENOUGH_SCENARIOS, "one_step": ENOUGH_POINTS}[objective]
+    enough = ENOUGH_ROWS if objective == "free_run" else ENOUGH_POINTS
     folds = []
     for kept, held in offered:
         if objective == "free_run":
             held = data.runs.after(held, warmup)
         if len(kept) and len(held):
             folds.append((kept, held))
-            enough -= len(held) if objective == "scenario" else count_rows(held)
+            enough -= count_rows(held)
         if enough <= 0:
             break
     if not folds:
@@ -46,15 +51,30 @@ def folds_of(data: TrainingData, objective: str, warmup: int) -> list[Fold]:
     return folds
 
 
+def own_path(model: Metamodel, data: TrainingData, fold: Fold) -> Array | str | None:
+    """Of a model that is fitted on all the training runs, over a fold's held-out runs; None if that takes a refit."""
+    if data.validation_spans is not None:
+        return _path(model, data.runs, fold[1], "scenario")
+    curves = model.uncertainty_.evidence.held_out
+    if curves is None:
+        return None
+    places = np.full(len(data.runs.frame), -1)
+    places[span_rows(curves.spans)] = np.arange(len(curves.path))
+    wanted = places[span_rows(fold[1])]
+    return curves.path[wanted] if (wanted >= 0).all() else None
+
+
 def held_out_path(entrant: Entrant, train: Runs, runs: Runs, fold: Fold) -> Array | str:
     """Of a model that is fitted on `train`, over the fold's held-out spans of `runs`; or why there is none."""
     # Validation runs only size the emulator's bands, which spares it a second fit.
-    model = entrant.fitted(train, runs.take(fold[1]) if entrant.name == EMULATOR else None)
-    if isinstance(model, str):
-        return model
+    model = entrant.fitted(train, runs.take(fold[1]) if entrant.name in EMULATORS else None)
+    return model if isinstance(model, str) else _path(model, runs, fold[1], entrant.objective)
+
+
+def _path(model: Metamodel, runs: Runs, spans: Array, mode: str) -> Array | str:
     try:
         with one_thread():
-            return Curves.of(model.ensemble_, runs, fold[1], entrant.objective).path
+            return Curves.of(model.ensemble_, runs, spans, mode).path
     except TsmetaError as error:
         return str(error)
 
@@ -62,6 +82,8 @@ def held_out_path(entrant: Entrant, train: Runs, runs: Runs, fold: Fold) -> Arra
 @dataclass(eq=False)
 class Race:
     """`paths` has each family's on the folds that it ran, and `left` why it went no further.
+
+    `fitted` has those that were fitted on all the runs before the race.
 
     The errors of `walks`, the outputs that add up their changes, count by what they gain over a short stretch. Their
     levels would tell only whose drift was lucky. On those of them that are the `integrators` of a record, the
@@ -74,6 +96,7 @@ class Race:
     integrators: Sequence[str]
     paths: dict[str, list[Array]]
     left: dict[str, str] = field(default_factory=dict)
+    fitted: dict[str, Metamodel] = field(default_factory=dict)
 
     @property
     def running(self) -> list[str]:
@@ -106,15 +129,13 @@ class Race:
         ratios = scores / scores.min(axis=0)
         # On a tie the later, which is the plainer, comes first.
         order = np.lexsort((-np.arange(len(names)), np.log(ratios).mean(axis=1), ratios.min(axis=1))).tolist()
-        kept = [place for place in order if ratios[place].min() <= WITHIN_REACH][:MOST_SURVIVORS]
-        if [names[place] for place in kept] == [EMULATOR] and not self.data.train.is_points:
-            kept += [place for place in order if names[place] != EMULATOR][:1]
+        kept = [place for place in order if ratios[place].min() <= WITHIN_REACH]
+        if all(names[place] in EMULATORS for place in kept) and not self.data.train.is_points:
+            kept += [place for place in order if names[place] not in EMULATORS][:1]
         for place in sorted(set(order) - set(kept)):
             least = float(ratios[place].min())
             behind = f"at least {least:.3g} times the best error" if least < 1e6 else "it diverged"
-            self.left[names[place]] = f"out after fold {folds}: {behind}" + ", and three did better" * bool(
-                least <= WITHIN_REACH
-            )
+            self.left[names[place]] = f"out after fold {folds}: {behind}"
 
     def weights(self, names: Sequence[str]) -> Array:
         """(names, outputs), from all the folds that these families ran."""
@@ -124,8 +145,9 @@ class Race:
             # A block that goes where its past never did defeats them all, and must not decide alone.
             blocks = np.split(errors, np.cumsum([len(path) for path in self.paths[names[0]]])[:-1])
             errors = np.vstack([block / _least_rmse(block)[:, None] for block in blocks])
-        units, is_network = self._units(folds), np.isin(names, NETWORKS)
-        return np.column_stack([_blend(errors[:, m], units, is_network, rng) for m in range(errors.shape[1])])
+        units = self._units(folds)
+        will_gain = np.array([name in NETWORKS and name not in self.fitted for name in names])
+        return np.column_stack([_blend(errors[:, m], units, will_gain, rng) for m in range(errors.shape[1])])
 
     @property
     def _is_in_time(self) -> bool:

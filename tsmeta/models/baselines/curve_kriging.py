@@ -19,6 +19,7 @@ from tsmeta.models.trained import Trained
 from tsmeta.structure.request import Request
 from tsmeta.structure.variables import Term, Variable, input_values, levels_of, on_own_scales, static_terms
 from tsmeta.support.arrays import Array, span_rows
+from tsmeta.support.deadline import require_time
 from tsmeta.support.docstrings import shared_text
 from tsmeta.support.errors import TsmetaError, check_count
 from tsmeta.support.limits import check_limit
@@ -189,6 +190,7 @@ def _gaussian_process(design: Array, scores: Array) -> tuple[Array, Array, Array
     from scipy.linalg import cho_solve
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
+    require_time()
     # Points lie about the square root of their dimension apart, and the first length scales must span that.
     smooth = kernels.Matern(np.full(design.shape[1], 2 * np.sqrt(design.shape[1])), LENGTH_SCALES, nu=2.5)
     kernel = kernels.ConstantKernel(1.0, SIGNAL) * smooth + kernels.WhiteKernel(FIRST_NUGGET, NUGGET)

@@ -28,7 +28,7 @@ LINEAR_DECAY, GAIN_DECAY = 0.01, 1e-3  # on a record, the share of the decay on 
 PINNED = 1e12  # a decay that keeps a weight at zero
 DEEPEST, MOST_COLUMNS = 20, 120  # of the past that the subspace fit reads: rows, and their values
 # On whole curves it begins with the first size, in states and units, of which the budget allows a few fits.
-SIZES, FEWEST_FITS = ((4, 16), (3, 8), (2, 4)), 2
+SIZES, FEWEST_FITS = ((4, 16), (3, 8), (2, 4)), 5
 SEARCH_SHARE = 0.55  # of the budget
 
 
@@ -89,7 +89,7 @@ class StateSearchSpace(SearchSpace):
             ("is_scheduled", [True] * codings.can_be_timed),
             ("decay", [4.0]),
             ("has_ramps", [True]),
-            ("hidden", [6]),
+            ("hidden", [6 if first.hidden > 8 else 2 * first.hidden]),
             ("has_rates", [False] * first.has_rates),
             ("states", [6]),
             ("decay", [0.25]),

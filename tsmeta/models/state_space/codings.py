@@ -82,10 +82,10 @@ class Codings:
     def scheduled(self, coding: Coding, spans: Array) -> Coding:
         """With the schedule of these runs alone, as held-out curves must have no part in it."""
         coding = replace(coding, schedule=schedule_of(self.data.runs, spans))
-        added = (0.0,) * len(coding.schedule[0])
-        outcomes = [
-            replace(each, first=each.first and (*each.first[:-1], *added, each.first[-1])) for each in coding.outcomes
-        ]
+        outcomes = list(coding.outcomes)
+        for place in np.flatnonzero(coding.is_summed):  # their first values do not depend on the schedule
+            *slopes, constant = outcomes[place].first
+            outcomes[place] = replace(outcomes[place], first=(*slopes, *[0.0] * len(coding.schedule[0]), constant))
         return replace(coding, outcomes=tuple(outcomes))
 
     @cached_property

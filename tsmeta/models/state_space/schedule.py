@@ -15,8 +15,8 @@ MOST_SERIES = 6
 def schedule_of(runs: Runs, spans: Array) -> tuple[tuple[float, ...], ...]:
     """A row for each step, from these whole runs."""
     ages = span_ages(spans)
-    means = np.column_stack([np.bincount(ages, output) for output in runs.outputs()[span_rows(spans)].T])
-    means /= np.bincount(ages)[:, None]
+    sums = np.column_stack([np.bincount(ages, output) for output in runs.outputs()[span_rows(spans)].T])
+    means = sums / np.bincount(ages)[:, None]
     columns = np.column_stack([np.arange(len(means)), means, np.diff(means, axis=0, append=means[-1:])])
     deviations = columns.std(axis=0)
     columns = (columns - columns.mean(axis=0)) / np.where(deviations > 0, deviations, np.inf)

@@ -229,11 +229,8 @@ class _Member(_Stored):
 
     @classmethod
     def of(cls, member: Member) -> Self:
-        return cls(
-            weight=np.asarray(member.weight).tolist(),
-            votes=member.votes,
-            system=_FORMS[type(member.system)].of(member.system),
-        )
+        system = _FORMS[type(member.system)].of(member.system)
+        return cls(weight=np.asarray(member.weight).tolist(), votes=member.votes, system=system)
 
     def restored(self, targets: Sequence[str], kernels: Kernels) -> Member:
         weight = self.weight if isinstance(self.weight, float) else np.reshape(self.weight, len(targets))

@@ -38,6 +38,7 @@ _RELEASED_MODULES = {
     "tsmeta.models.baselines.curve_kriging": "tsmeta.models.curve_kriging",
     "tsmeta.models.baselines.regressor": "tsmeta.models.adapter",
 }
+_LATER_SETTINGS = ("time_limit",)
 _WATCHES: dict[tuple[str, str], Watch] = {}
 
 
@@ -94,6 +95,13 @@ def _hash(text: str) -> str:
     return hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()
 
 
+def _settings(model: Any) -> dict[str, Any]:
+    """A setting that came after the release of one of our models counts only where it is used."""
+    settings = model.get_params(deep=False)
+    later = _LATER_SETTINGS if type(model).__module__.startswith("tsmeta.") else ()
+    return {name: value for name, value in settings.items() if value is not None or name not in later}
+
+
 class Description:
     """Text for any value. On the way it notes the `files` of the code that it meets, and `codes` that have none."""
 
@@ -144,7 +152,7 @@ class Description:
             return thing.fget if isinstance(thing, property) else thing.__func__
         if hasattr(thing, "get_params"):
             learnt = {name: value for name, value in getattr(thing, "__dict__", {}).items() if name.endswith("_")}
-            return thing.get_params(deep=False), learnt
+            return _settings(thing), learnt
         if hasattr(thing, "__slots__") and self._is_own(type(thing)):
             return object.__getstate__(thing)
         if isinstance(thing, types.BuiltinFunctionType):  # of a compiled module
@@ -195,7 +203,7 @@ class _Format1(Description):
         return text
 
     def _state(self, thing: Any) -> Any:
-        return thing.get_params(deep=False) if hasattr(thing, "get_params") else getattr(thing, "__dict__", None)
+        return _settings(thing) if hasattr(thing, "get_params") else getattr(thing, "__dict__", None)
 
     def _is_own(self, code: Any) -> bool:
         if isinstance(code, types.ModuleType):
