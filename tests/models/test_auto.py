@@ -71,7 +71,7 @@ def test_it_is_one_saved_model(mixed, tmp_path):
 def test_on_a_noisy_simulator_all_families_race_and_it_is_as_good_as_the_true_one(capsys):
     train, fresh = (system_frame(lambda y, u, t, s: 0.6 * y[t - 1] + u[t] + s, [25] * 12, 0.7, seed) for seed in (0, 1))
     model = Auto(budget=1, jobs=1, progress=True).fit(as_runs(train))
-    assert set(model.race_["family"]) == {"adl", "anfis", "mlp", "state_space", "curve_kriging", "aligned_kriging"}
+    assert set(model.race_["family"]) == {"adl", "anfis", "mlp", "state_space", "aligned_kriging"}
     assert scenario_error(model, fresh) < 1.05 * scenario_error(ADL(objective="scenario").fit(as_runs(train)), fresh)
     assert "fitting the families" in capsys.readouterr().err
 

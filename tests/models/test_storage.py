@@ -157,3 +157,11 @@ def test_a_wrapped_regressor_says_that_it_cannot_be_stored(tmp_path):
     with pytest.raises(TsmetaError, match="cannot be stored safely"):
         tsmeta.baseline("splines").fit(RUNS).save(tmp_path / "model.json")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["aligned_kriging", "state_space", "auto"])
+def test_files_of_format_7_keep_their_alignment_rates_and_consensus(name):
+    expected = pd.read_csv(FIXTURES / "model_format_7" / "expected.csv")
+    model = tsmeta.load(FIXTURES / "model_format_7" / f"{name}.json")
+    np.testing.assert_allclose(model.simulate(expected), expected[name], rtol=1e-7, atol=1e-7)
+    assert model.ensemble_.consensus is not None

@@ -25,6 +25,7 @@ ENTRANTS: dict[str, type[Metamodel]] = {
     "aligned_kriging": AlignedKriging,
     "adl": ADL,
 }
+USUAL = tuple(name for name in ENTRANTS if name != "curve_kriging")  # aligned_kriging does better in less time
 # The usual work of each on whole curves, by which they share a budget or a time limit.
 WORK = {"state_space": 10.0, "mlp": 4.0, "anfis": 2.0, "curve_kriging": 1.0, "aligned_kriging": 2.0, "adl": 1.0}
 EMULATORS = ("curve_kriging", "aligned_kriging")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from tsmeta.data.spans import count_rows
 from tsmeta.dynamics.ensemble import Ensemble, Member
-from tsmeta.models.auto.entrants import EMULATORS, ENTRANTS, FREEST, NETWORKS, WORK, Entrant
+from tsmeta.models.auto.entrants import EMULATORS, ENTRANTS, FREEST, NETWORKS, USUAL, WORK, Entrant
 from tsmeta.models.auto.race import ENOUGH_SCENARIOS, Race, folds_of, held_out_path, own_path
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.models.trained import Trained
@@ -74,7 +74,8 @@ class Auto(Metamodel):
     Parameters
     ----------
     families : list of str, optional
-        Those that race, of "adl", "anfis", "mlp", "state_space", "aligned_kriging" and "curve_kriging"; by default all.
+        Those that race, of "adl", "anfis", "mlp", "state_space", "aligned_kriging" and "curve_kriging". By default
+        all but the last.
     budget : float, optional
         The work of all fits together, in nominal seconds of one core. It is counted, not timed, so results are
         reproducible. By default it grows with the data, to a few minutes on two cores.
@@ -167,7 +168,7 @@ class Auto(Metamodel):
     def _new_race(self, data: TrainingData, requests: Sequence[Request]) -> Race:
         objective = self.objective_
         unsuited = {"free_run": EMULATORS, "one_step": ("state_space",)}.get(objective, ())
-        asked = [name for name in ENTRANTS if name in (self.families or ENTRANTS)]
+        asked = [name for name in ENTRANTS if name in (self.families or USUAL)]
         names = [name for name in asked if name not in unsuited] or asked
         folds = folds_of(data, objective, max(request.warmup_bound() for request in requests))
         structures = ScenarioStructures(data.train, requests)

@@ -56,7 +56,7 @@ def own_path(model: Metamodel, data: TrainingData, fold: Fold) -> Array | str | 
     if data.validation_spans is not None:
         return _path(model, data.runs, fold[1], "scenario")
     curves = model.uncertainty_.evidence.held_out
-    if curves is None:
+    if curves is None or model.family == "curve_kriging":  # whose left-out curves had a say in its length scales
         return None
     places = np.full(len(data.runs.frame), -1)
     places[span_rows(curves.spans)] = np.arange(len(curves.path))

@@ -85,13 +85,13 @@ class StateSearchSpace(SearchSpace):
         sized = [replace(first, states=states, hidden=hidden) for states, hidden in SIZES]
         first = next((each for each in sized if FEWEST_FITS * self._cost(each) <= self.trainer.left), sized[-1])
         options: list[tuple[str, Sequence[Any]]] = [
+            ("size", [(2, 6)] * (first.hidden > 6)),
             *((ladder.setting, ladder.values) for ladder in forms),
             ("is_scheduled", [True] * codings.can_be_timed),
             ("decay", [4.0]),
             ("has_ramps", [True]),
-            ("hidden", [6 if first.hidden > 8 else 2 * first.hidden]),
             ("has_rates", [False] * first.has_rates),
-            ("states", [6]),
+            ("size", [(first.states + 2, min(2 * first.hidden, 16))]),
             ("decay", [0.25]),
         ]
         return first, [Ladder(setting, values, SEARCH_SHARE) for setting, values in options]
@@ -108,6 +108,11 @@ class StateSearchSpace(SearchSpace):
         seen = k - candidate.is_affine * int(coding.is_series.sum())
         per_result = k + candidate.hidden + candidate.has_rates * len(coding.statics)
         return candidate.hidden * seen + (candidate.states + len(candidate.scales)) * per_result
+
+    def vary(self, candidate: StateCandidate, setting: str, value: Any) -> StateCandidate:
+        """A "size" is the states and the units together, as far as the user left them open."""
+        changes = dict(zip(("states", "hidden"), value, strict=True)) if setting == "size" else {setting: value}
+        return replace(candidate, **changes | self.fixed)
 
     def margin(self, rival: StateCandidate, leader: StateCandidate, clear_gain: float) -> float:
         if not self.from_scenario and rival.hidden and self.codings.structures.integrators:
