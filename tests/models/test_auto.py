@@ -6,8 +6,10 @@ from planted import as_runs, bent, curves_frame, points, r2, rmse, scenario_erro
 import tsmeta
 from tsmeta import ADL, Auto, TsmetaError
 from tsmeta.models.auto.race import Race, folds_of
+from tsmeta.models.mlp import model as mlp
 from tsmeta.support.arrays import span_rows
 from tsmeta.training.data import TrainingData
+from tsmeta.training.trainer import UsualBudget
 
 
 def two_kinds(runs, seed):
@@ -71,7 +73,7 @@ def test_it_is_one_saved_model(mixed, tmp_path):
 def test_on_a_noisy_simulator_all_families_race_and_it_is_as_good_as_the_true_one(capsys):
     train, fresh = (system_frame(lambda y, u, t, s: 0.6 * y[t - 1] + u[t] + s, [25] * 12, 0.7, seed) for seed in (0, 1))
     model = Auto(budget=1, jobs=1, progress=True).fit(as_runs(train))
-    assert set(model.race_["family"]) == {"adl", "anfis", "mlp", "state_space", "aligned_kriging"}
+    assert set(model.race_["family"]) == {"adl", "mlp", "state_space", "aligned_kriging"}
     assert scenario_error(model, fresh) < 1.05 * scenario_error(ADL(objective="scenario").fit(as_runs(train)), fresh)
     assert "fitting the families" in capsys.readouterr().err
 
@@ -83,11 +85,14 @@ def test_on_one_record_the_network_beats_the_line_and_a_shorter_warm_up_will_do(
     assert rmse(fresh, model.simulate(fresh)) < 0.05 and r2(fresh, model.simulate(fresh, warmup=2)) > 0.99
 
 
-def test_the_folds_of_a_record_learn_from_their_own_past():
-    folds = folds_of(TrainingData(system(lengths=[400]), None, 0), "free_run", 5)
-    assert [(kept.tolist(), held.tolist()) for kept, held in folds] == [
-        ([[0, edge]], [[edge, end]]) for edge, end in ((320, 400), (260, 320), (200, 260))
-    ]
+@pytest.mark.parametrize("rows", [500, 6_000], ids=["short", "long"])
+def test_on_a_record_a_winner_is_the_very_model_that_its_family_gives_alone(rows, monkeypatch):
+    train, fresh = (system(bent, lengths=[rows], noise=0.01, seed=seed, settings=[1]) for seed in (0, 1))
+    monkeypatch.setitem(mlp.BUDGETS, "free_run", UsualBudget(1.0, 1_000))
+    model = Auto(families=["adl", "mlp"], max_lag=5, jobs=1, random_state=2).fit(train)
+    alone = tsmeta.LaggedMLP(objective="free_run", max_lag=5, random_state=2).fit(train)
+    np.testing.assert_allclose(model.simulate(fresh, 5), alone.simulate(fresh, 5), rtol=1e-12)
+    assert model.race_["rmse"][0] < 0.1 * train.y.std()
 
 
 def test_replications_of_a_scenario_stay_in_one_fold():
@@ -129,24 +134,21 @@ def test_both_newcomers_join_a_comparison():
     assert set(scores) == {"scenario", "free_run", "one_step"} and (scores > 0.9).all().all()
 
 
-def race_of(runs, objective, errors):
-    """`errors` has, for each family, a function from a fold's number and rows to its errors."""
+def race_of(errors, fitted=()):
+    """After the first fold, on which each family's errors have the given size."""
+    runs = system(lengths=[100] * 30)
     data = TrainingData(runs, None, 0)
-    folds = folds_of(data, objective, 5)
-    rows = [runs.outputs()[span_rows(held)] for _, held in folds]
-    paths = {name: [y - make(n, len(y))[:, None] for n, y in enumerate(rows)] for name, make in errors.items()}
-    return Race(data, folds, [], [], paths)
+    folds = folds_of(data, "scenario", 5)
+    measured = runs.outputs()[span_rows(folds[0][1])]
+    race = Race(data, folds, {name: [measured + size] for name, size in errors.items()}, fitted=dict.fromkeys(fitted))
+    race.drop_the_beaten(1)
+    return race
 
 
-def test_a_block_that_defeats_every_family_does_not_decide_alone():
-    noise = np.random.default_rng(0).normal(size=100)
-    sizes = {"adl": (9, 1, 1), "anfis": (10, 0.2, 0.2)}
-    errors = {name: lambda fold, rows, own=own: own[fold] * noise[:rows] for name, own in sizes.items()}
-    assert race_of(system(lengths=[400]), "free_run", errors).weights(list(sizes))[:, 0].tolist() == [0, 1]
-
-
-@pytest.mark.parametrize(("size", "stays"), [(1.1, True), (1.9, False)])
-def test_beside_a_leading_network_another_family_must_clearly_add(size, stays):
-    rng = np.random.default_rng(0)
-    errors = {"mlp": lambda fold, rows: rng.normal(size=rows), "adl": lambda fold, rows: size * rng.normal(size=rows)}
-    assert (race_of(system(lengths=[100] * 30), "scenario", errors).weights(list(errors))[1, 0] > 0) == stays
+@pytest.mark.parametrize(
+    ("errors", "running"),
+    [({"mlp": 1, "state_space": 1.9, "adl": 1.1}, ["mlp", "state_space"]),
+     ({"mlp": 1, "state_space": 1.9, "adl": 0.9}, ["mlp", "adl"])],
+)  # fmt: skip
+def test_a_fitted_family_goes_on_if_it_is_near_and_another_only_if_it_leads(errors, running):
+    assert race_of(errors, fitted=["mlp", "state_space"]).running == running

@@ -85,11 +85,6 @@ class ScenarioStructures:
         return walks
 
     @cached_property
-    def integrators(self) -> list[str]:
-        """The outputs that add up their changes with hardly any noise, as a position does."""
-        return [name for name, each in self.identified_transforms.items() if each != "level" and name not in self.walks]
-
-    @cached_property
     def fixed_transforms(self) -> dict[str, str]:
         """Those of random walks, and those that the user named."""
         named = {each.target: each.transform for each in self.requests if each.transform and not each.transform_reason}

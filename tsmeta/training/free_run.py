@@ -14,7 +14,7 @@ from tsmeta.training.data import TrainingData
 from tsmeta.training.objective import RolloutError, error_of
 from tsmeta.training.search import Begin, Schedule
 from tsmeta.training.trainer import Stage, Trainable, Trainer, Trial
-from tsmeta.training.validation import SEGMENT, segment_lengths
+from tsmeta.training.validation import SEGMENT, ValidationScore, segment_lengths
 
 
 class Steps(NamedTuple):
@@ -61,7 +61,7 @@ def refine(data: TrainingData, system: LagSystem, fold: Fold, decay: float = 0.0
     problems = free_run_problems(rollout.on(fold[0]), system)
     stages = [Stage(problem, REFINING_STEPS, REFINING_PATIENCE) for problem in problems]
     trial = Trial(system, np.full(len(system.theta), decay), system.theta)
-    return trainer.stop_early(trial, stages, trainer.score(rollout.on(fold[1]))).system
+    return trainer.stop_early(trial, stages, ValidationScore(rollout.on(fold[1]))).system
 
 
 class LongRecord(Schedule):
@@ -107,8 +107,8 @@ class LongRecord(Schedule):
         stages = [Stage(error_of(rollout.cut(1), trial.system), steps.one_step)]
         for problem in free_run_problems(rollout, trial.system):
             most = steps.segments if problem.rollout.ages.max() < SEGMENT < rollout.ages.max() else steps.longer
-            stages.append(Stage(problem, most, trainer.patience, STAGE_GAIN, may_settle=problem.is_by_changes))
-        return trainer.stop_early(trial, stages, trainer.score(rollout.on(fold[1])))
+            stages.append(Stage(problem, most, trainer.patience, STAGE_GAIN))
+        return trainer.stop_early(trial, stages, ValidationScore(rollout.on(fold[1])))
 
 
 class ShortRecord(Schedule):
@@ -124,15 +124,16 @@ class ShortRecord(Schedule):
         kept, held = self.folds[fold]
         trial, trials = replace(begin(kept), fold=fold), []
         rollout = self.data.rollout(trial.system).on(kept)
-        fresh, seen = self.trainer.score(rollout.on(held)), self.trainer.score(rollout)
+        score = ValidationScore(rollout.on(held))
         for number, stage in enumerate(_short_stages(rollout, trial.system)):
             trial = self.trainer.to_end(trial, stage)
-            path, handicap = fresh.rollout.outputs(trial.system), fresh.handicap(stage.problem)
-            parts = slice(None), slice(len(path) // 2 or 1), slice(len(path) // 2, None)
-            whole, first, second = (handicap * fresh.of_path(path, part)[0] for part in parts)
-            scored = {"score": whole, "halves": (first, second), "training_score": handicap * seen(trial.system)[0]}
-            trials.append(replace(trial, stage=number, held_out_path=path, **scored))  # type: ignore[arg-type]
+            path = score.rollout.outputs(trial.system)
+            error = max(score.of_path(path), self._least_score(rollout, trial.system))
+            trials.append(replace(trial, stage=number, held_out_path=path, score=error))
         return trials
+
+    def _least_score(self, training: Packed, system: Trainable) -> float:
+        return 0.0
 
     def finish(self, begin: Begin, finalist: Trial | None, number: int, *, is_restart: bool) -> Trial:
         assert finalist is not None
@@ -145,15 +146,11 @@ class ShortRecord(Schedule):
 class ShortHiddenRecord(ShortRecord):
     """Over short segments an observer can keep a poor model on course, and one fold may then pass it by luck.
 
-    So no model counts as better on held-out rows than it is on its own.
+    So a network's validation error is floored at its training error.
     """
 
-    def screen(self, begin: Begin, fold: int) -> list[Trial]:
-        def floored(trial: Trial) -> Trial:
-            whole, first, second = (max(each, trial.training_score) for each in (trial.score, *trial.halves))
-            return replace(trial, score=whole, halves=(first, second))
-
-        return list(map(floored, super().screen(begin, fold)))
+    def _least_score(self, training: Packed, system: Trainable) -> float:
+        return ValidationScore(training)(system)
 
 
 def _short_stages(rollout: Packed, system: Trainable) -> list[Stage]:

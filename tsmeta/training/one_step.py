@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from tsmeta.data.spans import count_rows, thin
+from tsmeta.dynamics.rollout import Packed
 from tsmeta.support.arrays import Array
 from tsmeta.training.objective import RolloutError
 from tsmeta.training.search import Begin, Schedule
-from tsmeta.training.trainer import Stage, Trainer, Trial, without_drift
+from tsmeta.training.trainer import Stage, Trainable, Trainer, Trial
+from tsmeta.training.validation import ValidationScore
 
 SCREENING_ROWS, STRETCH = 12_000, 1_000  # candidates are compared on this many rows, in stretches of that length
 SCREENING_STEPS = 40  # enough to rank structures. Sizes alone get twice as many, since a small network settles sooner.
@@ -49,4 +51,22 @@ class OneStep(Schedule):
         affordable = PLATEAU_SHARE * trainer.budget / trainer.step_cost(trial.system, count_rows(kept))
         patience = int(np.clip(affordable, trainer.patience, PLATEAU_PATIENCE * trainer.patience))
         stage = Stage(RolloutError(rollout.on(kept).cut(1)), steps, patience)
-        return trainer.stop_early(trial, [stage], trainer.score(rollout.on(held).cut(1)))
+        return trainer.stop_early(trial, [stage], ValidationScore(rollout.on(held).cut(1)))
+
+
+def without_drift(system: Trainable, rollout: Packed) -> Trainable:
+    """Each equation that adds up changes gets the constant with which its runs end on the data, on average."""
+    ends, nudge = np.cumsum(rollout.spans[:, 1] - rollout.spans[:, 0]) - 1, 1e-4
+
+    def shifted(output: int, shift: float) -> Trainable:
+        return system.moved(system.theta + shift * (np.arange(len(system.theta)) == system.constant_of(output)))
+
+    def drift(output: int, shift: float) -> float:
+        return float(np.sum((rollout.path(shifted(output, shift)) - rollout.measured)[ends, output]))
+
+    for output in np.flatnonzero(system.integrates).tolist():
+        with np.errstate(all="ignore"):
+            now = drift(output, 0.0)
+            shift = np.float64(-now * nudge) / (drift(output, nudge) - now)
+            system = shifted(output, shift) if abs(drift(output, shift)) < abs(now) else system
+    return system

@@ -13,6 +13,7 @@ from tsmeta.training.objective import RolloutError, ample_stride, error_of
 from tsmeta.training.search import Begin, Schedule
 from tsmeta.training.trainer import Stage, Trainable, Trainer, Trial
 from tsmeta.training.untried import FEWEST_VOTERS, Untried
+from tsmeta.training.validation import ValidationScore
 
 # Random weights give whole curves that say nothing, so a few steps on single rows and on short segments come first.
 ONE_STEP_STEPS, SEGMENT, SEGMENT_STEPS = 8, 12, 10
@@ -41,7 +42,7 @@ def curve_error(trainer: Trainer, system: Trainable, spans: Array) -> RolloutErr
 def curve_stages(trainer: Trainer, system: Trainable, spans: Array, steps: int, *, is_cold: bool) -> list[Stage]:
     """A model that is `cold` first learns single steps and short segments from measured values."""
     whole = curve_error(trainer, system, spans)
-    stages = [Stage(whole, steps, trainer.patience, CURVE_GAIN, may_settle=whole.is_by_changes)]
+    stages = [Stage(whole, steps, trainer.patience, CURVE_GAIN)]
     if whole.is_by_changes:
         stages.append(Stage(replace(whole, changes=()), steps, trainer.patience, CURVE_GAIN))
     if not is_cold:
@@ -84,14 +85,14 @@ class WholeCurves(Schedule):
         if not self.polish:
             return trial
         handicap = self.untried.handicap(trial.system)
-        path = [trial.system, *self.trainer.descend(trial, self._polishing(trial.system))]
+        path = [trial.system, *self.trainer.descend(trial, self._polishing(trial))]
         bar = handicap(trial.system)
         return replace(trial, system=next(system for system in reversed(path) if handicap(system) <= bar))
 
-    def _polishing(self, system: Trainable) -> Stage:
-        return Stage(curve_error(self.trainer, system, self.data.train_spans), POLISHING_STEPS)
+    def _polishing(self, trial: Trial) -> Stage:
+        return Stage(curve_error(self.trainer, trial.system, self.data.train_spans), POLISHING_STEPS)
 
     def _train(self, trial: Trial, fold: Fold, steps: int, *, is_cold: bool) -> Trial:
         stages = curve_stages(self.trainer, trial.system, fold[0], steps, is_cold=is_cold)
-        score = self.trainer.score(stages[-1].problem.rollout.on(fold[1], trial.system.start))
+        score = ValidationScore(stages[-1].problem.rollout.on(fold[1], trial.system.start))
         return self.trainer.stop_early(trial, stages, score, self.untried.handicap(trial.system))

@@ -102,7 +102,7 @@ class Schedule:
 
     def score(self, trial: Trial) -> ValidationScore:
         """On the trial's held-out rows."""
-        return self.trainer.score(self.data.rollout(trial.system).on(self.folds[trial.fold][1], trial.system.start))
+        return ValidationScore(self.data.rollout(trial.system).on(self.folds[trial.fold][1], trial.system.start))
 
 
 def search(space: SearchSpace, schedule: Schedule, restarts: int | None = None) -> list[Trial]:
@@ -168,10 +168,9 @@ def _scatter(
     trainer, folds = schedule.trainer, len(schedule.folds)
     rng = np.random.default_rng(derive_seed(trainer.data.seed, "plans"))
     trials: list[Trial] = []
-    trust: float | None = None
 
     def parent() -> Any:
-        ranked = ranking.ranked(trials, trust or 0.0)
+        ranked = ranking.ranked(trials)
         return ranked[rng.integers(max(1, len(ranked) // PARENTS))].candidate
 
     for number in count():
@@ -179,10 +178,8 @@ def _scatter(
         if number and ((fold == 0 and trainer.share_spent > VARYING_SHARE) or number >= most or trainer.is_exhausted):
             break
         is_varying = trainer.share_spent > DRAWING_SHARE and number > folds
-        if is_varying and (fold == 0 or trust is None):
-            trust = ranking.trust_in_training(trials)
         trials += screen(space.draw(rng, parent if is_varying else None), fold)
-    return ranking.best_of_each_fold(trials, ranking.trust_in_training(trials))
+    return ranking.best_of_each_fold(trials)
 
 
 def _best_voters(ranked: list[Trial], schedule: Schedule) -> list[Trial]:
@@ -191,6 +188,6 @@ def _best_voters(ranked: list[Trial], schedule: Schedule) -> list[Trial]:
     paths = [
         score.rollout.outputs(trial.system) if trial.held_out_path is None else trial.held_out_path for trial in ranked
     ]
-    scores = np.array([score.of_path(vote(paths[: place + 1]))[0] for place in range(len(paths))])
+    scores = np.array([score.of_path(vote(paths[: place + 1])) for place in range(len(paths))])
     count = len(scores) - int(np.argmax(scores[::-1] <= VOTE_TOLERANCE * scores.min()))
     return ranked[: max(count, schedule.fewest_finals)]

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from tsmeta.dynamics.hidden import HiddenSystem
-from tsmeta.dynamics.rollout import Packed
 from tsmeta.dynamics.system import LagSystem
 from tsmeta.support.arrays import Array
 from tsmeta.support.deadline import seconds_left
@@ -28,6 +27,7 @@ from tsmeta.training.validation import ValidationScore
 PATIENCE = 12  # steps of Levenberg-Marquardt without a gain
 # A step of conjugate gradient achieves far less.
 FIRST_ORDER_STEPS, FIRST_ORDER_PATIENCE = 10, 100
+BLOWN_UP = 100.0  # times the least held-out error. The next stage does not start from such a model.
 FIRST_WORK, FIRST_SECONDS = 0.1, 0.2  # the pace that is assumed until some work has been timed
 
 Trainable = LagSystem | HiddenSystem
@@ -66,17 +66,13 @@ class Trial:
     stop_reason: str = ""
     held_out_path: Array | None = None
     prior: Relevance | None = None
-    # Where one short fold is a noisy judge: the score on each half of it, and on the training rows.
-    halves: tuple[float, float] = (np.inf, np.inf)
-    training_score: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
     """At most `steps` on one problem, and fewer if the score does not fall to `gain` times its best for a while.
 
-    `decay` is a factor on the trial's, such as 2 where the problem holds each row twice. A stage that `may_settle`
-    ends the training if it leaves only the noise of a random walk.
+    `decay` is a factor on the trial's, such as 2 where the problem holds each row twice.
     """
 
     problem: RolloutError
@@ -84,7 +80,6 @@ class Stage:
     patience: float = np.inf
     gain: float = 0.999
     decay: float = 1.0
-    may_settle: bool = False
     uses_prior: bool = False
 
 
@@ -94,7 +89,7 @@ class Trainer:
     The budget is in nominal seconds, counted from the sizes of the matrices and not from a clock, so that
     a seed gives the same model on a fast machine and on a busy one. Only a time limit brings in the clock.
     A search plans its work by the budget. Once the `most` is spent, each stage takes a single step.
-    `transforms` are those that suit the outputs.
+    `transforms` tell which outputs are random walks, whose curves are first trained on their changes.
     """
 
     def __init__(
@@ -140,9 +135,6 @@ class Trainer:
         effort = np.clip(work / self.cost(system, stages), 1e-9, 1)
         return [replace(stage, steps=math.ceil(effort * stage.steps)) for stage in stages]
 
-    def score(self, rollout: Packed) -> ValidationScore:
-        return ValidationScore(rollout, self.transforms)
-
     def step_cost(self, system: Trainable, rows: int, stride: int = 1) -> float:
         """Of one step. The constants are microseconds, fitted to timings on one core."""
         size, outputs, (rolling, differentiating) = len(system.theta), len(system.bounds), system.row_costs
@@ -180,53 +172,37 @@ class Trainer:
         score: ValidationScore,
         doubt: Callable[[Trainable], float] = lambda system: 1.0,
     ) -> Trial:
-        """The best step of all the stages. Its plain RMSE is never worse than that of the model it began with.
+        """The best step of all the stages. Its RMSE is never worse than that of the model it began with.
 
         `doubt` is a factor on the score, of 1 or more, which is only worked out for a step that might be the best.
         """
         best = system = trial.system
         prior = copy(trial.prior)
-        recent, bar = score(system)
-        curve, reason, least = [bar], "", recent * doubt(system)
+        curve = [score(system)]
+        recent = curve[0]
+        least = recent * doubt(system)
+        reason = ""
         cost = 1e-6 * score.measured.size * system.scoring_cost
         for stage in stages:
-            waited, taken, handicap = 0, 0, score.handicap(stage.problem)
-            for system in self.descend(replace(trial, system=system), stage):  # noqa: B020
-                value, error = score(system)
-                value, taken, self.spent = value * handicap, taken + 1, self.spent + cost
+            waited = 0
+            earlier = len(curve)
+            before = system
+            for system in self.descend(replace(trial, system=before), stage):
+                error = score(system)
                 curve.append(error)
+                self.spent += cost
                 # While every rollout diverges, the latest is the nearest to one that does not.
-                if value <= least and error <= bar and (doubted := value * doubt(system)) <= least:
+                if error <= min(least, curve[0]) and (doubted := error * doubt(system)) <= least:
                     best, least = system, doubted
                     prior = copy(trial.prior)
-                recent, waited = (value, 0) if value < stage.gain * recent else (recent, waited + 1)
-                if waited >= stage.patience and np.isfinite(value):
+                recent, waited = (error, 0) if error < stage.gain * recent else (recent, waited + 1)
+                if waited >= stage.patience and np.isfinite(error):
                     reason = f"the validation error did not fall for {stage.patience} steps"
                     break
             else:
+                taken = len(curve) - earlier
                 reason = f"it took all {taken} steps" if taken == self.steps(stage.steps) else "it converged"
             recent = np.inf
-            if stage.may_settle and stage.steps:
-                steady = without_drift(best, stage.problem.rollout)
-                if self.score(stage.problem.rollout).is_only_noise(steady):
-                    best, least, reason = steady, score(steady)[0], "only the noise of a random walk was left"
-                    break
+            if curve[-1] > BLOWN_UP * min(curve):
+                system = before
         return replace(trial, system=best, score=least, curve=tuple(curve), stop_reason=reason, prior=prior)
-
-
-def without_drift(system: Trainable, rollout: Packed) -> Trainable:
-    """Each equation that adds up changes gets the constant with which its runs end on the data, on average."""
-    ends, nudge = np.cumsum(rollout.spans[:, 1] - rollout.spans[:, 0]) - 1, 1e-4
-
-    def shifted(output: int, shift: float) -> Trainable:
-        return system.moved(system.theta + shift * (np.arange(len(system.theta)) == system.constant_of(output)))
-
-    def drift(output: int, shift: float) -> float:
-        return float(np.sum((rollout.path(shifted(output, shift)) - rollout.measured)[ends, output]))
-
-    for output in np.flatnonzero(system.integrates).tolist():
-        with np.errstate(all="ignore"):
-            now = drift(output, 0.0)
-            shift = np.float64(-now * nudge) / (drift(output, nudge) - now)
-            system = shifted(output, shift) if abs(drift(output, shift)) < abs(now) else system
-    return system

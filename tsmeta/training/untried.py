@@ -13,7 +13,7 @@ from tsmeta.data.spans import count_rows
 from tsmeta.dynamics.ensemble import rollout_of
 from tsmeta.support.arrays import derive_seed, span_rows
 from tsmeta.training.data import TrainingData
-from tsmeta.training.trainer import Trainable, Trial
+from tsmeta.training.trainer import BLOWN_UP, Trainable, Trial
 from tsmeta.training.validation import pooled_rmse
 
 NEW_SCENARIOS, MOST_ROWS = 200, 25_000  # enough to meet a corner in which one scenario in fifty goes astray
@@ -23,7 +23,6 @@ MOST_HANDICAP = 2.0
 FEWEST_VOTERS = 3  # so that a median outvotes one that goes astray
 MOST_VOTERS = 5  # more make the model larger and slower, and hardly better
 ASTRAY = 2.0  # times the distance from the median within which the closest voters stay
-BLOWN_UP = 100.0  # times the best held-out score; such a score must also pass the outputs' range
 
 
 def recombined(runs: Runs, rng: np.random.Generator) -> Runs:

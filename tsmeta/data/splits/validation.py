@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,6 @@ FEW_POINTS = 200  # up to here, holding a fifth out once would judge by luck
 FEWEST_SCENARIOS = 3  # two to learn from and one to judge by
 FEW_VALUES = 3  # of a numeric setting. Each is then a level: the others do not tell what it does.
 MOST_DEALS = 20  # random hold-outs that are tried; then the end of each run is held out
-BLOCKS = (1.0, 0.8, 0.65, 0.5)  # the edges of a record's folds, the latest first
 
 
 def has_new_level(runs: Runs, fold: Fold, factors: Sequence[str] | None = None) -> Array:
@@ -51,12 +49,6 @@ def scenario_folds(runs: Runs, seed: int) -> list[Fold]:
     """Folds of whole runs, with the replications of a scenario together."""
     grouped = runs.grouped(FEWEST_SCENARIOS)
     return k_fold(grouped, min(FOLDS, max(grouped.count, 2)), seed)
-
-
-def expanding_window(runs: Runs) -> list[Fold]:
-    """Blocks of time from each record, the latest first. Each is predicted from its own past alone."""
-    records = runs.grouped(None)
-    return [(records.between(0, begin), records.between(begin, end)) for end, begin in pairwise(BLOCKS)]
 
 
 def refit_folds(runs: Runs, fewest: int) -> list[Fold]:

@@ -25,12 +25,17 @@ ENTRANTS: dict[str, type[Metamodel]] = {
     "aligned_kriging": AlignedKriging,
     "adl": ADL,
 }
-USUAL = tuple(name for name in ENTRANTS if name != "curve_kriging")  # aligned_kriging does better in less time
-# The usual work of each on whole curves, by which they share a budget or a time limit.
+# By objective. Aligned kriging does better than curve_kriging, and on whole curves ANFIS is slow and seldom leads.
+USUAL = {
+    "scenario": ("state_space", "mlp", "aligned_kriging", "adl"),
+    "free_run": ("state_space", "mlp", "anfis", "adl"),
+    "one_step": ("mlp", "anfis", "aligned_kriging", "adl"),
+}
+# The usual work of each, by which they share a budget or a time limit.
 WORK = {"state_space": 10.0, "mlp": 4.0, "anfis": 2.0, "curve_kriging": 1.0, "aligned_kriging": 2.0, "adl": 1.0}
 EMULATORS = ("curve_kriging", "aligned_kriging")
-FREEST = ("mlp", "anfis")
-NETWORKS = ("state_space", "mlp")  # they begin at random, and so gain from a second fit
+# These are always fitted in full. A short fit says little about a network, and aligned kriging takes only seconds.
+FITTED_FIRST = ("state_space", "mlp", "aligned_kriging")
 MOST_FOR_RULES = 12_000  # rows of a record. ANFIS has no budget there either.
 MOST_EMULATED = 120  # runs of curves. The time to fit curve_kriging grows with their cube, and it has no budget.
 

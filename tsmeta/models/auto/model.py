@@ -11,11 +11,10 @@ import pandas as pd
 
 from tsmeta.data.spans import count_rows
 from tsmeta.dynamics.ensemble import Ensemble, Member
-from tsmeta.models.auto.entrants import EMULATORS, ENTRANTS, FREEST, NETWORKS, USUAL, WORK, Entrant
-from tsmeta.models.auto.race import ENOUGH_SCENARIOS, Race, folds_of, held_out_path, own_path
+from tsmeta.models.auto.entrants import EMULATORS, ENTRANTS, FITTED_FIRST, USUAL, WORK, Entrant
+from tsmeta.models.auto.race import Race, folds_of, held_out_path, own_path
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.models.trained import Trained
-from tsmeta.structure.candidates import ScenarioStructures
 from tsmeta.structure.request import Request
 from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.support.deadline import seconds_left, time_limit
@@ -23,22 +22,13 @@ from tsmeta.support.docstrings import shared_text
 from tsmeta.support.errors import TsmetaError, check_amount, check_choice
 from tsmeta.support.parallel import Tasks, Workers, count_workers
 from tsmeta.support.progress import is_watched, progress_bar
-from tsmeta.support.text import counted, listed, wrap
+from tsmeta.support.text import counted, wrap
 from tsmeta.training.data import TrainingData
-from tsmeta.training.trainer import UsualBudget
 from tsmeta.training.validation import rmse
 from tsmeta.uncertainty.held_out import Curves
 
-# They are set by time: two cores that take 4 s for a nominal one finish within five minutes.
-BUDGETS = {
-    "one_step": UsualBudget(20.0, 100_000, power=0.3),
-    "free_run": UsualBudget(100.0, 100_000, power=0.02),
-    "scenario": UsualBudget(56.0, 6_000, power=0.3),
-}
-RACING_SHARE, FINAL_SHARE = 0.13, 0.56  # of the budget: for one family on all the folds, and for all the winners
-FITTING_SHARE = 0.8  # of the budget on whole curves, for the fits on all the runs; and of any time that is left
-LEAST_SHARE = 0.15  # of the winners' budget, for each, before the shares are scaled to add up
-TWICE = 0.55  # a network with more of it is fitted twice, whatever the number of workers
+FITTING_SHARE = 0.8  # of a budget, for the fits on all the runs; and of any time that is left, for each phase
+SHORT_FIT = 2.0  # nominal seconds for one family on one fold, unless the user sets a budget
 LEADING = 0.5  # a model with this weight on every output lends the blend its residuals
 
 
@@ -67,18 +57,17 @@ class Verdict:
 class Auto(Metamodel):
     """The best stand-in that tsmeta can find, with no settings.
 
-    Each output is a weighted mean of the families, by their held-out errors. On whole curves, every family is fitted
-    as it would be alone, and judged by cross-validation over scenarios. With under three runs, short fits race over
-    blocks of time that each learn from their own past, and the winners are then fitted on all the rows.
+    Each output is a weighted mean of the families, by their cross-validation errors. Each of them is the model that
+    its family gives alone, with the same seed. With under three runs they are trained on free-run error.
 
     Parameters
     ----------
     families : list of str, optional
         Those that race, of "adl", "anfis", "mlp", "state_space", "aligned_kriging" and "curve_kriging". By default
-        all but the last.
+        all but the last, and on whole curves without "anfis".
     budget : float, optional
         The work of all fits together, in nominal seconds of one core. It is counted, not timed, so results are
-        reproducible. By default it grows with the data, to a few minutes on two cores.
+        reproducible. By default each family takes its own usual budget.
     time_limit : float, optional
         Seconds on the clock, after which it returns the best model so far. The result then depends on the speed of
         the machine and on `jobs`, so that a fit cannot be repeated exactly.
@@ -141,82 +130,79 @@ class Auto(Metamodel):
         return self.time_limit
 
     def _train(self, data: TrainingData, requests: Sequence[Request]) -> Trained:
-        budget = self.budget or BUDGETS[self.objective_].of(data.train.outputs().size)
         race = self._new_race(data, requests)
         with Workers(self.jobs) as workers:
-            if self.objective_ == "scenario":
-                self._fit_all(workers, race)
-            with time_limit(seconds_left() * (1 if race.fitted else 1 - FINAL_SHARE)):
-                self._run_race(workers, race, RACING_SHARE * budget)
+            self._fit_in_full(workers, race, [name for name in race.running if name in FITTED_FIRST])
+            self._run_race(workers, race)
             weights, stepped = self._weights(race)
-            winners = self._winners(workers, race, weights, stepped, FINAL_SHARE * budget)
-        members = [
-            Member(model.ensemble_, weights[name] / len(models), fallback=stepped[name] / len(models))
-            for name, models in winners.items()
-            for model in models
-        ]
+            winners = self._winners(workers, race, weights, stepped)
+        members = [Member(model.ensemble_, weights[name], fallback=stepped[name]) for name, model in winners.items()]
         folds = len(race.paths[race.running[0]])
         with np.errstate(all="ignore"):
             path = sum(np.where(weights[name], weights[name] * np.vstack(race.paths[name]), 0) for name in winners)
         verdicts = [self._verdict_of(race, weights, winners, np.asarray(path), m) for m in range(len(requests))]
         leader = next(iter(winners))
         lends = weights[leader].min() >= LEADING and not data.train.is_points
-        lender = winners[leader][0].uncertainty_ if lends else None
+        lender = winners[leader].uncertainty_ if lends else None
         details = [{"_verdict": each} for each in verdicts]
         return Trained(Ensemble(tuple(members)), details, Curves(race.spans(folds), np.asarray(path)), lender)
 
     def _new_race(self, data: TrainingData, requests: Sequence[Request]) -> Race:
         objective = self.objective_
         unsuited = {"free_run": EMULATORS, "one_step": ("state_space",)}.get(objective, ())
-        asked = [name for name in ENTRANTS if name in (self.families or USUAL)]
+        asked = [name for name in ENTRANTS if name in (self.families or USUAL[objective])]
         names = [name for name in asked if name not in unsuited] or asked
         folds = folds_of(data, objective, max(request.warmup_bound() for request in requests))
-        structures = ScenarioStructures(data.train, requests)
-        walks = [] if data.train.is_points else list(structures.walks)
-        integrators = structures.integrators if objective == "free_run" else []
-        return Race(data, folds, walks + integrators, integrators, {name: [] for name in names})
+        return Race(data, folds, {name: [] for name in names})
 
-    def _fit_all(self, workers: Workers, race: Race) -> None:
+    def _fit_in_full(self, workers: Workers, race: Race, names: Sequence[str]) -> None:
         """With one seed, so that they hold out the same folds, and each is the model that it would be alone."""
-        names = race.running
-        total = sum(WORK[name] for name in names)
+        total = sum(WORK[name] for name in race.paths)
         budgets = [self.budget and FITTING_SHARE * self.budget * WORK[name] / total for name in names]
-        entrants = self._entrants(workers, names, budgets, [race.data.seed] * len(names))
+        has_raced = any(race.paths.values())
+        entrants = self._entrants(workers, names, budgets, race.data.seed, len(names) if has_raced else 1)
         tasks = [(entrant, race.data.train, race.data.given) for entrant in entrants]
         for name, model in zip(names, self._run(workers, "fitting the families", Entrant.fitted, tasks), strict=True):
             if isinstance(model, str):
                 race.left[name] = f"not fitted: {model}"
             else:
                 race.fitted[name] = model
-        if not race.fitted:
-            raise TsmetaError(f"no family could be fitted: {race.left[names[0]].removeprefix('not fitted: ')}")
 
-    def _run_race(self, workers: Workers, race: Race, budget: float) -> None:
-        """`budget` is for one family on all the folds."""
+    def _run_race(self, workers: Workers, race: Race) -> None:
+        """A family whose own training did not hold a fold out gets a short fit on it."""
         data = race.data
         for number, fold in enumerate(race.folds, 1):
-            results = {name: own_path(race.fitted[name], data, fold) if race.fitted else None for name in race.running}
+            results = {name: own_path(race.fitted.get(name), data, fold) for name in race.running}
             names = [name for name, path in results.items() if path is None]
-            if number > 1 and names:
-                has_enough = race.fitted and len(race.spans(number - 1)) >= ENOUGH_SCENARIOS
-                if has_enough or len(results) == 1 or not seconds_left():
-                    break
-            seeds = [derive_seed(data.seed, name, number) for name in names]
-            with time_limit(seconds_left() / (len(race.folds) - number + 1)):
-                entrants = self._entrants(workers, names, [budget / len(race.folds)] * len(names), seeds, number > 1)
-            tasks = [(entrant, data.train.take(fold[0]), data.runs, fold) for entrant in entrants]
-            label = f"racing on fold {number} of {len(race.folds)}"
-            results |= zip(names, self._run(workers, label, held_out_path, tasks), strict=True)
+            if number > 1 and names and (race.has_enough(number - 1) or len(results) == 1 or not seconds_left()):
+                break
+            results |= self._short_fits(workers, race, names, number)
             if all(isinstance(result, str) for result in results.values()):
                 if number > 1:
                     break
-                raise TsmetaError(f"no family could be fitted on a part of the runs: {results[race.running[0]]}")
+                reasons = [*results.values(), *(reason.removeprefix("not fitted: ") for reason in race.left.values())]
+                raise TsmetaError(f"no family could be fitted: {reasons[0]}")
             for name, result in results.items():
                 if isinstance(result, np.ndarray):
                     race.paths[name].append(result)
                 else:
                     race.left[name] = f"not fitted: {result}"
             race.drop_the_beaten(number)
+
+    def _short_fits(self, workers: Workers, race: Race, names: Sequence[str], number: int) -> dict[str, Any]:
+        """Each family's path on the fold with this number, or why it has none."""
+        data = race.data
+        fold = race.folds[number - 1]
+        fits = len(race.folds) * len(race.paths)
+        budget = (1 - FITTING_SHARE) * self.budget / fits if self.budget else SHORT_FIT
+        # The time is shared with the later folds, and with any winner that is still to be fitted in full.
+        with time_limit(seconds_left() / (len(race.folds) - number + 2)):
+            seed = derive_seed(data.seed, "fold", number)
+            needed = len(names) if number > 1 else int(len(names) == len(race.running))
+            entrants = self._entrants(workers, names, [budget] * len(names), seed, needed)
+        tasks = [(entrant, data.train.take(fold[0]), data.runs, fold) for entrant in entrants]
+        label = f"racing on fold {number} of {len(race.folds)}"
+        return dict(zip(names, self._run(workers, label, held_out_path, tasks), strict=True))
 
     def _weights(self, race: Race) -> tuple[dict[str, Array], dict[str, Array]]:
         """By family: its weight on each output, and that among the families with a step."""
@@ -230,47 +216,33 @@ class Auto(Metamodel):
         return weights, {name: stepped.get(name, 0 * weights[name]) for name in names}
 
     def _winners(
-        self, workers: Workers, race: Race, weights: dict[str, Array], stepped: dict[str, Array], budget: float
-    ) -> dict[str, list[Metamodel]]:
+        self, workers: Workers, race: Race, weights: dict[str, Array], stepped: dict[str, Array]
+    ) -> dict[str, Metamodel]:
         """Fitted on all the runs, the one with most weight first."""
-        data = race.data
         kept = [name for name in race.running if weights[name].any() or stepped[name].any()]
-        kept.sort(key=lambda name: -weights[name].sum())
-        if race.fitted:
-            return {name: [race.fitted[name]] for name in kept}
-        # Work goes where the weight is. An emulator takes what it takes.
-        shares = {name: max(LEAST_SHARE, float(stepped[name].mean())) for name in kept}
-        total = sum(share for name, share in shares.items() if name not in EMULATORS) or 1.0
-        names = [name for name in kept for _ in range(1 + (name in NETWORKS and shares[name] > TWICE * total))]
-        budgets = [budget * min(0.5, shares[name] / total / names.count(name)) for name in names]
-        seeds = [derive_seed(data.seed, name, -place) for place, name in enumerate(names)]
-        tasks = [(entrant, data.train, data.given) for entrant in self._entrants(workers, names, budgets, seeds, True)]
-        winners: dict[str, list[Metamodel]] = {name: [] for name in kept}
-        for name, model in zip(names, self._run(workers, "fitting the winners", Entrant.fitted, tasks), strict=True):
-            if isinstance(model, str):
-                raise TsmetaError(f"{name} did well on a part of the runs, but {model} Or leave it out of families.")
-            winners[name].append(model)
-        return winners
+        kept.sort(key=lambda name: -weights[name].mean())
+        self._fit_in_full(workers, race, [name for name in kept if name not in race.fitted])
+        for name in kept:
+            if name not in race.fitted:
+                raise TsmetaError(f"{name} did well on a part of the runs, but was {race.left[name]} Or leave it out.")
+        return {name: race.fitted[name] for name in kept}
 
     def _entrants(
-        self,
-        workers: Workers,
-        names: Sequence[str],
-        budgets: Sequence[float | None],
-        seeds: Sequence[int],
-        needs_all: bool = False,
+        self, workers: Workers, names: Sequence[str], budgets: Sequence[float | None], seed: int, needed: int
     ) -> list[Entrant]:
-        """They share the time that is left. Once it is up only the first is fitted, unless the caller `needs_all`."""
+        """They share the time that is left. The first `needed` are fitted even if it is up."""
         seconds = FITTING_SHARE * seconds_left()
         total = sum(WORK[name] for name in names)
-        entrants: list[Entrant] = []
-        for name, budget, seed in zip(names, budgets, seeds, strict=True):
+        entrants = []
+        for place, (name, budget) in enumerate(zip(names, budgets, strict=True)):
             objective = "scenario" if name == "state_space" and self.objective_ == "one_step" else self.objective_
-            timing = seconds * workers.jobs * WORK[name] / total, time.time() + seconds, needs_all or not entrants
+            timing = seconds * workers.jobs * WORK[name] / total, time.time() + seconds, place < needed
             entrants.append(Entrant(name, objective, budget, self.max_lag, seed, *timing))
         return entrants
 
     def _run(self, workers: Workers, label: str, function: Callable[..., Any], tasks: Tasks) -> list[Any]:
+        if not tasks:
+            return []
         show, results = self.progress, {}
         with progress_bar(label, len(tasks), show=is_watched() if show is None else show) as advance:
             for place, result in workers.as_finished(function, tasks):
@@ -279,14 +251,14 @@ class Auto(Metamodel):
         return [results[place] for place in range(len(tasks))]
 
     def _verdict_of(
-        self, race: Race, weights: dict[str, Array], winners: dict[str, list[Metamodel]], path: Array, output: int
+        self, race: Race, weights: dict[str, Array], winners: dict[str, Metamodel], path: Array, output: int
     ) -> Verdict:
         entries = []
         for name, paths in race.paths.items():
             first, whole = (race.scores(name, folds)[output] if paths else np.nan for folds in (1, len(paths)))
             weight = float(weights[name][output]) if name in weights else 0.0
             if weight:
-                outcome = winners[name][0]._outline(output) + "; the mean of two such fits" * (len(winners[name]) > 1)
+                outcome = winners[name]._outline(output)
             elif name in winners and not weights[name].any():
                 outcome = "kept to go on from measured values, and for other lengths"
             else:
@@ -296,12 +268,9 @@ class Auto(Metamodel):
         spans = race.spans(entries[0].folds)
         judged_on = {
             "scenario": f"whole curves of {counted(len(spans), 'held-out run')}",
-            "free_run": f"free runs over {counted(count_rows(spans), 'held-out row')}, each block from its own past",
+            "free_run": f"free runs over {counted(count_rows(spans), 'held-out row')}",
             "one_step": counted(len(spans), "held-out point"),
         }[self.objective_]
-        judged_on += ", by the error gained over short stretches" * (race.data.train.targets[output] in race.walks)
-        if race.data.train.targets[output] in race.integrators:
-            judged_on += f". The output adds up its changes, so the errors of {listed(FREEST)} count double"
         return Verdict(judged_on, tuple(entries), rmse(race.errors(path, entries[0].folds)[:, output]))
 
     @property

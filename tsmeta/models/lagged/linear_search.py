@@ -23,6 +23,7 @@ from tsmeta.training.scenario import WholeCurves, curve_error, curve_stages
 from tsmeta.training.search import Ladder, SearchSpace, search
 from tsmeta.training.start import fit_start
 from tsmeta.training.trainer import Trainer, Trial
+from tsmeta.training.validation import ValidationScore
 
 BUDGET = 25.0  # nominal seconds, which only a large ensemble reaches
 FIRST_ORDER_SHARE = 0.35  # of the budget
@@ -103,7 +104,7 @@ class LinearSpace(SearchSpace):
         trial = Trial(system, np.full(len(system.theta), DECAY), system.theta)
         for stage in curve_stages(self.trainer, system, spans, ROUND_STEPS, is_cold=is_cold):
             trial = self.trainer.to_end(trial, stage)
-            if stage.may_settle:
+            if stage.problem.is_by_changes and stage.patience < np.inf:
                 break  # a random walk: validation decides whether its levels have more to teach
         return trial
 
@@ -147,8 +148,8 @@ class LinearSpace(SearchSpace):
             _system(wide, chosen[: len(theta)], each[: len(theta)], system.start.moved(each[len(theta) :]))
             for each in options
         ]
-        score = self.trainer.score(curve_error(self.trainer, systems[0], spans).rollout)
-        return self._trained(_with_short_start(min(systems, key=lambda each: score(each)[0])), spans)
+        score = ValidationScore(curve_error(self.trainer, systems[0], spans).rollout)
+        return self._trained(_with_short_start(min(systems, key=score)), spans)
 
     def _is_kept(self, rows: Rows, output: int) -> list[bool]:
         request = self.structures.requests[output]

@@ -16,8 +16,11 @@ from tsmeta.uncertainty.held_out import Curves, cross_predict
 
 def blend_free_runs(
     data: TrainingData, voters: Ensemble, linear: Structures, warmup: int, crossed: Curves | None
-) -> tuple[Blend, LagSystem]:
-    """On the user's validation runs, or else on the folds that the networks were judged on: `crossed`, if several."""
+) -> tuple[Blend, LagSystem, Curves]:
+    """The blend, the linear model, and the blend's held-out curves.
+
+    It is judged on the user's validation runs, or else on the folds of the networks: `crossed`, if several.
+    """
 
     def fitted(kept: Array, held: Array) -> LagSystem:
         rows = data.rows_of(linear, kept)
@@ -36,7 +39,8 @@ def blend_free_runs(
         plainer = fitted(kept, held)
         ours = Curves.of(voters, data.runs, held, "free_run")
         theirs = Curves.of(Ensemble.of(plainer), data.runs, held, "free_run")
-    return Blend.least(data.runs.outputs()[span_rows(ours.spans)], ours.path, theirs.path), plainer
+    blend = Blend.least(data.runs.outputs()[span_rows(ours.spans)], ours.path, theirs.path)
+    return blend, plainer, Curves(ours.spans, blend.path)
 
 
 def silenced(data: TrainingData, system: LagSystem, linear: Structure) -> Equation | None:

@@ -188,9 +188,9 @@ class LaggedMLP(LaggedModel):
         trials = search(space, record, self.restarts)
         voters = Ensemble.of(*(trial.system for trial in trials))
         crossed = Curves.of_trials(trials, record.folds) if is_short else None
-        blend, plainer = blend_free_runs(data, voters, linear, warmup, crossed)
+        blend, plainer, held_out = blend_free_runs(data, voters, linear, warmup, crossed)
         details = [{"training_": _report(trainer, trials[0], blend)}] * len(requests)
-        return Trained(blend.ensemble(voters, plainer), details, crossed if blend.share < 0.5 else None)
+        return Trained(blend.ensemble(voters, plainer), details, held_out)
 
     def _train_on_scenarios(self, data: TrainingData, requests: Sequence[Request]) -> Trained:
         structures = ScenarioStructures(data.train, requests)
@@ -201,10 +201,11 @@ class LaggedMLP(LaggedModel):
         space = ScenarioNetworks(trainer, self._fixed, structures, linear.system)
         trials, others = schedule.untried.voters(search(space, schedule, self.restarts))
         # The linear model was judged on the first fold alone.
-        judged = [t for t in trials if t.fold == 0] or [t for t in others if t.fold == 0][:1]
-        ours, theirs = (Curves.of_trials(each, schedule.folds) for each in (judged, [linear]))
+        judged = _on_every_fold(trials, others)
+        ours = Curves.of_trials([trial for trial in judged if trial.fold == 0], schedule.folds)
+        theirs = Curves.of_trials([linear], schedule.folds)
         blend = Blend.least(data.runs.outputs()[span_rows(ours.spans)], ours.path, theirs.path)
-        held_out = Curves(ours.spans, blend.path) if blend.share else Curves.of_trials(trials, schedule.folds)
+        held_out = Curves(ours.spans, blend.path) if blend.share else Curves.of_trials(judged, schedule.folds)
         ensemble = blend.ensemble(Ensemble.of(*(trial.system for trial in trials)), linear.system)
         return Trained(ensemble, [{"training_": _report(trainer, trials[0], blend)}] * len(requests), held_out)
 
@@ -273,6 +274,15 @@ def _structures(data: TrainingData, requests: Sequence[Request]) -> list[Structu
     pairs = list(zip(requests, sparse, strict=True))
     dense = [tuple(request.dense(order, each.transform) for request, each in pairs) for order in orders]
     return list(dict.fromkeys([sparse, *dense]))
+
+
+def _on_every_fold(voters: Sequence[Trial], others: Sequence[Trial]) -> list[Trial]:
+    """The voters, and for each fold that none of them held out, the first of the others that did."""
+    judged = list(voters)
+    for trial in others:
+        if all(each.fold != trial.fold for each in judged):
+            judged.append(trial)
+    return judged
 
 
 def _warmup(structures: Sequence[Structures]) -> int:

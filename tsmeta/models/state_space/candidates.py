@@ -18,7 +18,6 @@ from tsmeta.training.descent import check_size
 from tsmeta.training.hidden_curves import hidden_stages
 from tsmeta.training.search import Ladder, SearchSpace
 from tsmeta.training.trainer import Trainer, Trial
-from tsmeta.training.validation import INTEGRATOR_GAIN
 
 SPREAD = 0.5  # the first deviation of a unit's input: bent, and far from saturated
 FIRST_WEIGHT = 1e-3  # from a unit: small enough to leave the linear model as it is, and not zero, or W would not move
@@ -29,7 +28,8 @@ PINNED = 1e12  # a decay that keeps a weight at zero
 DEEPEST, MOST_COLUMNS = 20, 120  # of the past that the subspace fit reads: rows, and their values
 # On whole curves it begins with the first size, in states and units, of which the budget allows a few fits.
 SIZES, FEWEST_FITS = ((4, 16), (3, 8), (2, 4)), 5
-SEARCH_SHARE = 0.55  # of the budget
+SMALL = 2, 6
+SEARCH_SHARE = 0.35  # of the budget. The rest gains more as further votes than as a finer choice.
 
 
 @dataclass(frozen=True)
@@ -85,16 +85,17 @@ class StateSearchSpace(SearchSpace):
         sized = [replace(first, states=states, hidden=hidden) for states, hidden in SIZES]
         first = next((each for each in sized if FEWEST_FITS * self._cost(each) <= self.trainer.left), sized[-1])
         options: list[tuple[str, Sequence[Any]]] = [
-            ("size", [(2, 6)] * (first.hidden > 6)),
             *((ladder.setting, ladder.values) for ladder in forms),
             ("is_scheduled", [True] * codings.can_be_timed),
+            ("has_rates", [False] * first.has_rates),
             ("decay", [4.0]),
             ("has_ramps", [True]),
-            ("has_rates", [False] * first.has_rates),
             ("size", [(first.states + 2, min(2 * first.hidden, 16))]),
             ("decay", [0.25]),
         ]
-        return first, [Ladder(setting, values, SEARCH_SHARE) for setting, values in options]
+        ladders = [Ladder(setting, values, SEARCH_SHARE) for setting, values in options]
+        ladders.insert(len(forms) + 1, Ladder("size", [SMALL] * (first.hidden > SMALL[1])))  # always, as it is cheap
+        return first, ladders
 
     def _cost(self, candidate: StateCandidate) -> float:
         """Of training it on whole curves."""
@@ -115,9 +116,8 @@ class StateSearchSpace(SearchSpace):
         return replace(candidate, **changes | self.fixed)
 
     def margin(self, rival: StateCandidate, leader: StateCandidate, clear_gain: float) -> float:
-        if not self.from_scenario and rival.hidden and self.codings.structures.integrators:
-            return INTEGRATOR_GAIN ** np.sign(self.size(rival) - self.size(leader))
-        return super().margin(rival, leader, clear_gain)
+        """On whole curves even a smaller network must clearly win, as it may do so by luck and then stay."""
+        return clear_gain if self.from_scenario else super().margin(rival, leader, clear_gain)
 
     def draw(self, rng: np.random.Generator, parent: Callable[[], Any] | None = None) -> StateCandidate:
         choices: dict[str, Any] = {
@@ -127,6 +127,7 @@ class StateSearchSpace(SearchSpace):
             "spread": (SPREAD, 2 * SPREAD, 4 * SPREAD),
             "scales": self.codings.scales,
             "is_affine": (False, False, False, self._has_series),
+            "has_ramps": (False, True),
             "is_delayed": (False, bool(self.codings.dead_times)),
         }
         drawn = {name: values[rng.integers(len(values))] for name, values in choices.items()}

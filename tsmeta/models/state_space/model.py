@@ -29,7 +29,7 @@ from tsmeta.training.trainer import Trainer, Trial, UsualBudget
 from tsmeta.training.validation import pooled_rmse
 from tsmeta.uncertainty.held_out import Curves
 
-BUDGETS = {"free_run": UsualBudget(15.0, 25_000), "scenario": UsualBudget(14.0, 25_000, power=0.58)}
+BUDGETS = {"free_run": UsualBudget(15.0, 25_000), "scenario": UsualBudget(12.0, 25_000, power=0.55)}
 OBSERVING_SHARE = 0.15  # of the budget and of a time limit, for the observers
 OVERDRAFT = 1.5  # times the budget: the most that a search may spend on what it has begun
 FINALS = 10  # on whole curves, as far as the budget goes
@@ -71,7 +71,7 @@ class StateSpace(Metamodel):
         The number of networks to train in full, from which the voters are chosen.
     budget : float, optional
         Work for the automatic choices, in nominal seconds of one core. It is counted, not timed, so results are
-        reproducible. By default 14 on 1,000 values of the outputs, rising to 90; on a record 15, rising to 70. The
+        reproducible. By default 12 on 1,000 values of the outputs, and 15 on a record, rising to 70. The
         least that it does is one step of each stage of one small network.
     time_limit : float, optional
         Seconds on the clock, after which it returns the best model so far. The result then depends on the speed of
@@ -144,7 +144,8 @@ class StateSpace(Metamodel):
         from_scenario = self.objective_ == "scenario"
         codings = Codings(data, requests, self.scale, from_scenario=from_scenario)
         budget = self.budget or BUDGETS[self.objective_].of(data.train.outputs().size)
-        trainer = Trainer(data, codings.transforms, (1 - OBSERVING_SHARE) * budget, most=OVERDRAFT * budget)
+        most = np.inf if self.restarts else OVERDRAFT * budget
+        trainer = Trainer(data, codings.transforms, (1 - OBSERVING_SHARE) * budget, most=most)
         fixed = {name: value for name in ("states", "hidden", "decay") if (value := getattr(self, name)) is not None}
         fixed |= {"states": 0} if data.train.is_points else {}
         space = StateSearchSpace(trainer, codings, fixed, from_scenario=from_scenario)
@@ -164,7 +165,7 @@ class StateSpace(Metamodel):
         return Trained(ensemble, details, held_out if is_telling else None)
 
     def _on_curves(self, space: StateSearchSpace) -> tuple[list[Trial], Curves]:
-        schedule = HiddenCurves(space.trainer, 1 if self.hidden == 0 else FINALS)
+        schedule = HiddenCurves(space.trainer, 1 if self.hidden == 0 else FINALS, is_counted=bool(self.restarts))
         trials = search(space, schedule, self.restarts)
         trials = trials[:1] if self.hidden == 0 else schedule.untried.voters(trials, FINALS)[0]
         return trials, Curves.of_trials(trials, schedule.folds)
