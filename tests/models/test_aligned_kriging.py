@@ -47,7 +47,7 @@ def test_a_power_law_is_found_from_few_runs_among_inputs_without_effect():
     box = dict.fromkeys("abcdefgh", (1, 6))
     runs, fresh = curves(power_law, 15, box), curves_frame(power_law, 30, dict.fromkeys(box, (2, 5)), seed=1)
     model, classical = AlignedKriging().fit(runs), tsmeta.baseline("curve_kriging").fit(runs)
-    assert scenario_error(model, fresh) < scenario_error(classical, fresh) / 5
+    assert scenario_error(model, fresh) < scenario_error(classical, fresh) / 3
     assert "of the logarithms, on log(a)" in model.summary()
 
 

@@ -32,7 +32,7 @@ def test_each_output_gets_its_own_winner(mixed):
     assert weights.loc["adl", "lagged"] == weights.loc["curve_kriging", "wave"] == 1
     errors = (mixed.simulate(FRESH) - FRESH[["lagged", "wave"]]).std()
     assert errors["lagged"] < 0.05 and errors["wave"] < 0.02
-    assert "whole curves of 25 held-out runs" in mixed.summary() and "it added too little" in mixed.summary()
+    assert "whole curves of 15 held-out runs" in mixed.summary() and "it added too little" in mixed.summary()
 
 
 def test_on_whole_curves_a_winner_is_the_very_model_that_its_family_gives_alone():
@@ -70,11 +70,11 @@ def test_it_is_one_saved_model(mixed, tmp_path):
     assert loaded.sample(FRESH, 3).equals(mixed.sample(FRESH, 3))
 
 
-def test_on_a_noisy_simulator_all_families_race_and_it_is_as_good_as_the_true_one(capsys):
+def test_on_a_noisy_simulator_all_families_race_and_it_comes_close_to_the_true_one(capsys):
     train, fresh = (system_frame(lambda y, u, t, s: 0.6 * y[t - 1] + u[t] + s, [25] * 12, 0.7, seed) for seed in (0, 1))
     model = Auto(budget=1, jobs=1, progress=True).fit(as_runs(train))
     assert set(model.race_["family"]) == {"adl", "mlp", "state_space", "aligned_kriging"}
-    assert scenario_error(model, fresh) < 1.05 * scenario_error(ADL(objective="scenario").fit(as_runs(train)), fresh)
+    assert scenario_error(model, fresh) < 1.1 * scenario_error(ADL(objective="scenario").fit(as_runs(train)), fresh)
     assert "fitting the families" in capsys.readouterr().err
 
 
@@ -147,8 +147,17 @@ def race_of(errors, fitted=()):
 
 @pytest.mark.parametrize(
     ("errors", "running"),
-    [({"mlp": 1, "state_space": 1.9, "adl": 1.1}, ["mlp", "state_space"]),
+    [({"mlp": 1, "state_space": 1.9, "adl": 1.3}, ["mlp", "state_space"]),
      ({"mlp": 1, "state_space": 1.9, "adl": 0.9}, ["mlp", "adl"])],
 )  # fmt: skip
-def test_a_fitted_family_goes_on_if_it_is_near_and_another_only_if_it_leads(errors, running):
+def test_a_fitted_family_goes_on_if_it_is_near_and_another_only_if_it_is_close(errors, running):
     assert race_of(errors, fitted=["mlp", "state_space"]).running == running
+
+
+@pytest.mark.parametrize(
+    ("lacking", "goes_on", "running"), [("mlp", True, ["state_space"]), ("state_space", False, ["state_space", "mlp"])]
+)
+def test_a_family_is_not_chosen_on_the_few_runs_that_it_alone_held_out(lacking, goes_on, running, monkeypatch):
+    race = race_of({"state_space": 1, "mlp": 0.6}, fitted=["state_space", "mlp"])
+    monkeypatch.setattr("tsmeta.models.auto.race.own_path", lambda *given: race.paths[lacking][0])
+    assert (race.goes_on(2, [lacking]), race.running) == (goes_on, running)

@@ -45,7 +45,7 @@ def test_batches_give_what_one_would(model, answer, monkeypatch):
 def test_a_late_batch_warns_once_and_its_faults_are_refused(model):
     with pytest.warns(tsmeta.ExtrapolationWarning) as said:
         model.simulate(SHORT.assign(s=np.linspace(1, 9, COUNT)), steps=LENGTH)
-    assert len(said) == 1
+    assert sorted(str(each.message).split()[0] for each in said) == ["'a'", "'b'", "'s'"]  # the input, and the outputs
     with pytest.raises(TsmetaError, match="run 1299: 'u' is empty at t 99"):
         model.simulate(LONG.assign(u=LONG["u"].shift(-1)))
 

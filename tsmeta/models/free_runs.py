@@ -190,7 +190,9 @@ class FreeRun:
         """(n, rows in the spans, outputs), with the same warnings. They scatter more where the path is in doubt."""
         centre, doubt = self._centre()
         given = self.runs, self.spans, self.measured, self.domain.roles.targets
-        paths = random_paths(self.ensemble, noise, *given, n, seed, centre, doubt.deviations)
+        # On points the band of a single model is a prediction interval, which widens by itself.
+        is_exact = self.runs.is_points and self.ensemble.consensus is None
+        paths = random_paths(self.ensemble, noise, *given, n, seed, centre, None if is_exact else doubt.deviations)
         self._warn(paths, doubt)
         return paths
 

@@ -10,6 +10,7 @@ from tsmeta.support.arrays import Array
 FIRST_UPDATE, UPDATE_EVERY = 8, 4  # steps of the descent. The update assumes that the weights are near their optimum.
 MOST_CHANGE = 4.0  # the factor by which one update may change a decay
 LEAST_SQUARE = 0.01  # each group counts one more weight with this square, so that an idle group can come back
+LEAST_NOISE = 0.1  # times the validation error. An exact fit of few runs would otherwise switch the prior off.
 
 
 @dataclass(eq=False)
@@ -21,15 +22,17 @@ class Relevance:
     groups : for each parameter, the number of its group.
     strength : the factor on the errors' variance, as in `scaled_decay`.
     precisions : of each parameter's normal prior.
+    validation_error : the least so far, in deviations of the outputs.
     """
 
     groups: Array
     strength: float
     precisions: Array
+    validation_error: float = 0.0
     steps: int = 0
 
     def __call__(self, errors: Array) -> Array:
-        return self.precisions * self.strength * np.mean(errors**2)
+        return self.precisions * self.strength * max(np.mean(errors**2), (LEAST_NOISE * self.validation_error) ** 2)
 
     def revised(self, hessian: Array, weights: Array, offsets: Array) -> Array:
         """New `weights`, from the lower triangle of the curvature that includes the present ones."""

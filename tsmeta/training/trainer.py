@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -22,7 +23,7 @@ from tsmeta.training.data import TrainingData
 from tsmeta.training.descent import ALGORITHMS, Penalty, scaled_decay
 from tsmeta.training.objective import RolloutError
 from tsmeta.training.relevance import Relevance
-from tsmeta.training.validation import ValidationScore
+from tsmeta.training.validation import ValidationScore, pooled_rmse
 
 PATIENCE = 12  # steps of Levenberg-Marquardt without a gain
 # A step of conjugate gradient achieves far less.
@@ -123,6 +124,12 @@ class Trainer:
     def is_exhausted(self) -> bool:
         return self.spent > self.most or not seconds_left()
 
+    @cached_property
+    def _deviation(self) -> float:
+        """Of the outputs, pooled as their errors are."""
+        outputs = self.data.train.outputs()
+        return pooled_rmse(outputs, outputs.mean(axis=0)) or 1.0
+
     def cost(self, system: Trainable, stages: Sequence[Stage]) -> float:
         """If they take all their steps."""
         return sum(stage.steps * self._cost_of_a_step(system, stage) for stage in stages)
@@ -191,6 +198,8 @@ class Trainer:
                 error = score(system)
                 curve.append(error)
                 self.spent += cost
+                if trial.prior:
+                    trial.prior.validation_error = min(min(curve) / self._deviation, 1.0)
                 # While every rollout diverges, the latest is the nearest to one that does not.
                 if error <= min(least, curve[0]) and (doubted := error * doubt(system)) <= least:
                     best, least = system, doubted

@@ -169,14 +169,15 @@ class Auto(Metamodel):
                 race.fitted[name] = model
 
     def _run_race(self, workers: Workers, race: Race) -> None:
-        """A family whose own training did not hold a fold out gets a short fit on it."""
+        """A family that has no held-out curves of its own gets a short fit on each fold."""
         data = race.data
         for number, fold in enumerate(race.folds, 1):
             results = {name: own_path(race.fitted.get(name), data, fold) for name in race.running}
-            names = [name for name, path in results.items() if path is None]
-            if number > 1 and names and (race.has_enough(number - 1) or len(results) == 1 or not seconds_left()):
+            lacking = [name for name, path in results.items() if path is None]
+            if (number > 1 and lacking and not seconds_left()) or not race.goes_on(number, lacking):
                 break
-            results |= self._short_fits(workers, race, names, number)
+            results = {name: results[name] for name in race.running}
+            results |= self._short_fits(workers, race, [name for name in lacking if name in results], number)
             if all(isinstance(result, str) for result in results.values()):
                 if number > 1:
                     break

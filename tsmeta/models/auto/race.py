@@ -20,8 +20,9 @@ from tsmeta.training.stacking import blend_weights
 from tsmeta.training.validation import rmse
 from tsmeta.uncertainty.held_out import Curves
 
-ENOUGH_SCENARIOS, ENOUGH_POINTS = 15, 200  # to judge by: no further fold is worth a short fit
+ENOUGH_SCENARIOS, ENOUGH_POINTS = 12, 200  # to judge by
 WITHIN_REACH = 2.0  # times the least RMSE of an output. Even with independent errors, such a model gains only a tenth.
+CLOSE = 1.2  # the same for a family that is not yet fitted, over the least RMSE of those that are
 UNITS = 20  # blocks of time into which the held-out rows of a record are cut for resampling
 
 
@@ -95,13 +96,28 @@ class Race:
         """The RMSE of each output on the first folds."""
         return np.array([rmse(errors) for errors in self.errors(np.vstack(self.paths[name][:folds]), folds).T])
 
-    def has_enough(self, folds: int) -> bool:
+    def _has_enough(self, folds: int) -> bool:
         """Whether the first folds are enough to judge by. A record needs all of its own."""
         enough = ENOUGH_POINTS if self.data.train.is_points else ENOUGH_SCENARIOS
         return not self._is_in_time and len(self.spans(folds)) >= enough
 
+    def goes_on(self, number: int, lacking: Sequence[str]) -> bool:
+        """Whether to run the fold with this number, on which the `lacking` families have no curves of their own.
+
+        A short fit cannot stand in for a fitted model that has curves of its own on earlier folds. If that is the
+        first family, the race ends. Any other leaves, since a few runs may have passed it by luck.
+        """
+        if number == 1 or not lacking:
+            return True
+        spent = [name for name in lacking if own_path(self.fitted.get(name), self.data, self.folds[0]) is not None]
+        if self._has_enough(number - 1) or len(self.running) == 1 or self.running[0] in spent:
+            return False
+        for name in spent:
+            self.left[name] = f"out after fold {number - 1}: its training held out too few runs to judge it by"
+        return True
+
     def drop_the_beaten(self, folds: int) -> None:
-        """A family that is not yet fitted is worth its time only if it beats all that are, on some output.
+        """A family that is not yet fitted is worth its time only if it comes close to those that are.
 
         The best family with a step always stays, as it alone can go on from measured values.
         """
@@ -112,7 +128,7 @@ class Race:
         # On a tie the later, which is the plainer, comes first.
         order = np.lexsort((-np.arange(len(names)), np.log(ratios).mean(axis=1), ratios.min(axis=1))).tolist()
         is_fitted = np.isin(names, list(self.fitted))
-        is_wanted = is_fitted[:, None] | (ratios <= ratios[is_fitted].min(axis=0, initial=np.inf))
+        is_wanted = is_fitted[:, None] | (ratios <= CLOSE * ratios[is_fitted].min(axis=0, initial=np.inf))
         kept = [place for place in order if (is_wanted[place] & (ratios[place] <= WITHIN_REACH)).any()]
         if all(names[place] in EMULATORS for place in kept) and not self.data.train.is_points:
             kept += [place for place in order if names[place] not in EMULATORS][:1]
