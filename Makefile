@@ -50,6 +50,7 @@ reports: .venv/installed-dev
 # Needs TSMETA_DATA: see docs/benchmarks.md.
 benchmarks: export JAX_PYTHON := $(CURDIR)/.venv/jax/bin/python
 benchmarks: .venv/installed-torch .venv/installed-peers .venv/jax/installed
+	$(BIN)/python studies/benchmark_simulators.py
 	$(BIN)/python studies/benchmark_outside.py
 	$(BIN)/python studies/benchmark_scenarios.py
 	$(BIN)/python studies/benchmark_learning.py

@@ -28,7 +28,10 @@ OURS = {
     "state_space": partial(tsmeta.StateSpace, objective="free_run"),
     "mlp_free_run": partial(tsmeta.LaggedMLP, objective="free_run"),
 }
-METHODS, SEEDS = [*OURS, *PEERS], 3
+METHODS = [*OURS, *PEERS]
+SEEDS = 3
+SHORT, SHORT_SEEDS = ("Cascaded Tanks", "Electric drives"), 10  # on a short record the seed matters most
+RANDOM_PEERS = ("scikit-learn MLP", "jax-sysid")  # the others give one model whatever the seed
 SCREENING_ROWS = 10_000
 TRADING_TEST_RUNS = 100
 
@@ -49,7 +52,7 @@ def run_tsmeta(name, method, seed, workers):
     return cost, [(runs.y, model.simulate(runs, warmup).to_numpy()) for runs in map(as_runs, zip(tests))]
 
 
-def run_peer(name, method):
+def run_peer(name, method, seed):
     """Each setting is fitted on four fifths and judged by its free run on the rest; the best is fitted on all."""
     (train, tests, warmup, *_), (fit, grid) = SETS[name], PEERS[method]
     everything = pd.concat(map(public_data, train))
@@ -78,13 +81,14 @@ def run_peer(name, method):
                     for (u, y), cut in zip(records, cuts, strict=True)
                 ],
                 setting,
+                seed,
             )
             tried.append((validation_error(model), setting, model))
         except (ValueError, np.linalg.LinAlgError):  # a free run that overflows inside the peer's own optimiser
             continue
     error, setting, model = min(tried, key=lambda trial: trial[0])
     try:
-        refitted = fit(records, setting)
+        refitted = fit(records, setting, seed)
         model = refitted if validation_error(refitted) < 1.5 * error else model
     except (ValueError, np.linalg.LinAlgError):
         pass
@@ -109,7 +113,7 @@ def run(name, method, seed, workers):
         warnings.simplefilter("ignore")
         if name == "Trading":
             return run_trading(method, seed, workers)
-        cost, pairs = run_tsmeta(name, method, seed, workers) if method in OURS else run_peer(name, method)
+        cost, pairs = run_tsmeta(name, method, seed, workers) if method in OURS else run_peer(name, method, seed)
         _, tests, warmup, _, factor = SETS[name]
         errors = [factor * np.sqrt(np.mean((y - path)[warmup:] ** 2)) for y, path in pairs]
     errors = [error if error < 100 * factor * np.ptp(pairs[0][0]) else np.inf for error in errors]
@@ -126,9 +130,15 @@ def cell(rows):
     return " / ".join(spans)
 
 
+def seeds_of(name, method):
+    if name in SHORT and method in (*OURS, *RANDOM_PEERS):
+        return range(SHORT_SEEDS)
+    return range(SEEDS if method in OURS else 1)
+
+
 def measure(only, path):
-    jobs = [(name, method, seed) for method in OURS for name in [*SETS, "Trading"] for seed in range(SEEDS)]
-    jobs = chosen_jobs(jobs + [(name, method, 0) for method in PEERS for name in SETS], only)
+    pairs = [(name, method) for method in METHODS for name in [*SETS, "Trading"] if name in SETS or method in OURS]
+    jobs = chosen_jobs([(*pair, seed) for pair in pairs for seed in seeds_of(*pair)], only)
     rows = measure_jobs(run, jobs, alone=lambda name, method, seed: (method, seed) == ("auto", 0))
     columns = ["set", "method", "seed", "record", "rmse", "seconds", "gigabytes"]
     return merged(pd.DataFrame(rows, columns=columns), path, columns[:4])
@@ -152,17 +162,16 @@ def main(only):
         "## Test RMSE of a free run",
         table([[label, *map(cell, cells[name])] for name, label in names.items()], ["Data", *methods]),
         '`auto` is `Auto()`, and a single family of ours has `objective="free_run"`. They have '
-        "`max_lag=10` on the drives, whose warm-up is 10. Their figures are the median and range over the seeds in "
-        f"`results.csv`, at least {SEEDS}; a dash was not measured. "
+        "`max_lag=10` on the drives, whose warm-up is 10. A cell has the median and the range over the seeds: "
+        f"{SHORT_SEEDS} on the tanks and the drives, and {SEEDS} on the longer records. A dash was not measured. "
         "Silverbox is multisine / arrow; the drives are records 1 / 2. Trading trains on 21 runs with 5 for "
         f"validation, and tests on {TRADING_TEST_RUNS} fresh runs; each seed has new data.",
         "Each peer gets standardised data and the grid in `studies/peers.py`. Every setting is fitted on up to "
         f"{SCREENING_ROWS:,} rows of the first four fifths and judged by its free run on the rest; the "
         "best is fitted again on "
         "all rows (anfis-toolbox on at most 3,000, jax-sysid on 20,000), "
-        "unless that makes its free run much worse. Peers use "
-        "one seed. A larger "
-        "grid, or an expert, may do better.",
+        "unless that makes its free run much worse. On the short records the peers that start at random have "
+        f"{SHORT_SEEDS} seeds too; otherwise a peer has one. A larger grid, or an expert, may do better.",
         "## Seconds to choose and fit",
         table([[name, *map(cost, cells[name])] for name in names], ["Data", *methods]),
         "`auto` is the first seed, alone on all cores, with the peak memory of all its processes. The others have one "

@@ -102,6 +102,7 @@ def test_model_files(path, tmp_path):
     roles, frame = tsmeta.load(path).domain_.roles, pd.read_csv(path.with_name("expected.csv"))
     frame = frame[frame[roles.run] == frame[roles.run][0]]
     frame = frame.assign(**{name: np.cos(np.arange(len(frame))) for name in roles.targets if name not in frame})
+    last = list(roles.static[-1:])
     runs = as_runs(frame, target=roles.as_given, inputs=roles.inputs, static=roles.static, time=roles.time)
     for _ in range(40 * TIMES):
         content, damage = damaged_values(sound, rng, [*ODD, None])
@@ -112,12 +113,12 @@ def test_model_files(path, tmp_path):
                 lambda m: (m.summary(), str(m.domain_), repr(m), m.save(file)),
                 lambda m: m.simulate(frame),
                 lambda m: m.sample(frame, 2),
-                lambda m: tsmeta.response(m, roles.inputs[0], output=roles.targets[0], steps=3),
+                lambda m: tsmeta.response(m, (*roles.inputs, *roles.static)[0], output=roles.targets[0], steps=3),
                 lambda m: (m.simulate(runs), m.sample(runs, 2), m.predict(runs)),
                 lambda m: tsmeta.sobol_indices(m, output=roles.targets[0], summary="each_step", n=16),
                 lambda m: m.uncertainty_.scenarios and tsmeta.suggest(m, 1),
                 lambda m: (
-                    m.uncertainty_.scenarios and rng.random() < 0.3 and tsmeta.calibrate(m, frame.drop(columns="s"))
+                    m.uncertainty_.scenarios and rng.random() < 0.3 and tsmeta.calibrate(m, frame.drop(columns=last))
                 ),
             ):
                 with no_crash(damage):

@@ -156,6 +156,11 @@ def test_the_store_is_made_again_for_some_models_and_resumes(tmp_path, monkeypat
     assert written.query("model == 'adl'")["fit_seconds"].tolist() == pytest.approx(seconds, rel=1e-4)
 
 
+def test_naive_is_stored_at_every_size_at_which_a_model_is():
+    cells = {(entry.task, entry.runs, entry.model) for entry in store.stored_entries()}
+    assert all((task, runs, "naive") in cells for task, runs, _ in cells)
+
+
 def test_other_sizes_join_the_learning_curves_on_one_scale():
     result = tsmeta.run_suite({"mine": Median()}, ["solow"], runs=20, sizes=[10])
     assert set(result.leaderboard["model"]) == {"mine", "naive", *store.AT_EVERY_SIZE}

@@ -80,8 +80,9 @@ def main(checkpoint: str, *names: str) -> None:
         check_choice("the model", name, NAMES)
     execution = Execution(jobs=-1, progress=True, checkpoint=Path(checkpoint))
     entries = fit_again(names or NAMES, execution)
-    made = {entry.model for entry in entries}
-    write([*(entry for entry in (stored_entries() if names else ()) if entry.model not in made), *entries], FILE)
+    made = {(entry.model, entry.runs) for entry in entries}  # `naive` comes along, at these sizes alone
+    kept = [entry for entry in stored_entries() if (entry.model, entry.runs) not in made] if names else []
+    write([*kept, *entries], FILE)
     execution.drop_checkpoints()
 
 
