@@ -170,8 +170,8 @@ def main(only):
         f"{SCREENING_ROWS:,} rows of the first four fifths and judged by its free run on the rest; the "
         "best is fitted again on "
         "all rows (anfis-toolbox on at most 3,000, jax-sysid on 20,000), "
-        "unless that makes its free run much worse. On the short records the peers that start at random have "
-        f"{SHORT_SEEDS} seeds too; otherwise a peer has one. A larger grid, or an expert, may do better.",
+        "unless that makes its free run much worse. A peer with no range has one seed. A larger grid, or an expert, "
+        "may do better.",
         "## Seconds to choose and fit",
         table([[name, *map(cost, cells[name])] for name in names], ["Data", *methods]),
         "`auto` is the first seed, alone on all cores, with the peak memory of all its processes. The others have one "

@@ -44,8 +44,7 @@ def measured(model, ensemble, runs):
 
 def race(ensemble, seed):
     """The first budget with which `StateSpace` reaches the LSTM's test error, or else the last."""
-    few = runs_of(ensemble, "train")
-    tsmeta.StateSpace(budget=0.01).fit(few.take(few.spans()[:5]))  # loads the compiled loops
+    tsmeta.StateSpace(budget=0.01).fit(runs_of(ensemble, "train"))  # loads the compiled loops
     import torch  # noqa: F401  (nor is its import timed)
 
     theirs = measured(tsmeta.baseline("lstm", random_state=seed), ensemble, 80)
@@ -120,13 +119,16 @@ def main(arguments):
         "## The cost of a fit",
         cost_table(results),
         f"With one worker, and every core busy. {hardware()}.",
-        "## Reaching the LSTM's error",
-        race_table(results),
-        "The ratio to the best listed peer, and the processor seconds of the fit, from 80 runs and with one seed. The "
-        f"`budget` of `StateSpace` is doubled from {BUDGETS[0]} to at most {BUDGETS[-1]}, until its test error is no "
-        "greater than that of the baseline `lstm`. Only that last fit is timed. The test error chooses it, so this "
-        "table shows speed and not accuracy.",
     )
+    if results["part"].eq("race").any():
+        report.add(
+            "## Reaching the LSTM's error",
+            race_table(results),
+            "The ratio to the best listed peer, and the processor seconds of the fit, from 80 runs and with one seed. "
+            f"The `budget` of `StateSpace` is doubled from {BUDGETS[0]} to at most {BUDGETS[-1]}, until its test error "
+            "is no greater than that of the baseline `lstm`. Only that last fit is timed. The test error chooses it, "
+            "so this table shows speed and not accuracy.",
+        )
     report.write()
 
 
