@@ -1,7 +1,7 @@
 """`Auto()` on twelve simulators that others wrote, from 80 and from 20 runs; and `StateSpace` racing the LSTM.
 
-Names of ensembles or of parts ("80", "20", "race") as arguments make only those rows again; `none` only rewrites the
-tables.
+Names of ensembles or of parts (80_runs, 20_runs, race) as arguments make only those rows again; `none` only rewrites
+the tables.
 """
 
 import sys
@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 import tsmeta
 
 RANDOM = ("toggle", "outbreak", "clock", "spares")
+RUNS = {"80_runs": 80, "20_runs": 20}
 SEEDS = (0, 1, 2)
 BUDGETS = (0.25, 0.5, 1, 2, 4, 8, 16, 32, 64)
 COLUMNS = ["ensemble", "part", "model", "seed", "ratio", "seconds", "gigabytes"]
@@ -60,7 +61,8 @@ def run(ensemble, part, seed, workers):
         warnings.simplefilter("ignore")
         if part == "race":
             return race(ensemble, seed)
-        return [(ensemble, part, "auto", seed, *measured(tsmeta.Auto(jobs=1, random_state=seed), ensemble, int(part)))]
+        model = tsmeta.Auto(jobs=1, random_state=seed)
+        return [(ensemble, part, "auto", seed, *measured(model, ensemble, RUNS[part]))]
 
 
 def spread(values):
@@ -74,7 +76,7 @@ def ratio_table(results, ensembles, parts):
     ratios = [each[list(ensembles)] for each in ratios]
     rows = [[name, *(spread(each[name]) for each in ratios)] for name in ensembles]
     rows.append(["**Geometric mean**", *(spread(np.exp(np.log(each).mean(axis=1))) for each in ratios)])
-    return table(rows, ["Simulator", *(f"{part} runs" for part in parts)])
+    return table(rows, ["Simulator", *(f"{RUNS[part]} runs" for part in parts)])
 
 
 def race_table(results):
@@ -92,29 +94,29 @@ def race_table(results):
 
 def cost_table(results):
     rows = []
-    for part in ("80", "20"):
+    for part in ("80_runs", "20_runs"):
         own = results[results["part"] == part]
         seconds = own["seconds"]
-        rows.append([part, f"{seconds.median():.0f}", f"{seconds.max():.0f}", f"{own['gigabytes'].max():.1f}"])
+        rows.append([RUNS[part], f"{seconds.median():.0f}", f"{seconds.max():.0f}", f"{own['gigabytes'].max():.1f}"])
     return table(rows, ["Runs", "Median processor seconds", "The most", "Peak memory, GB"])
 
 
 def main(arguments):
     report = Report("simulators", "`Auto` on twelve simulators that others wrote")
-    jobs = [(name, "80", seed) for seed in SEEDS for name in (*ENSEMBLES, *RANDOM)]
-    jobs += [(name, "20", seed) for seed in SEEDS for name in ENSEMBLES]
+    jobs = [(name, "80_runs", seed) for seed in SEEDS for name in (*ENSEMBLES, *RANDOM)]
+    jobs += [(name, "20_runs", seed) for seed in SEEDS for name in ENSEMBLES]
     jobs += [(name, "race", 0) for name in ENSEMBLES]
     rows = measure_jobs(run, chosen_jobs(jobs, arguments), alone=lambda *job: False)
     results = merged(pd.DataFrame(rows, columns=COLUMNS), report.folder / "results.csv", COLUMNS[:4])
     report.add(
         "## Test RMSE over that of the best listed peer",
-        ratio_table(results, ENSEMBLES, ("80", "20")),
+        ratio_table(results, ENSEMBLES, ("80_runs", "20_runs")),
         f"The median and range over {len(SEEDS)} seeds. Below 1 beats the best of the peers whose errors come with the "
         "data: the mean curve, boosted trees, kriging on principal components and, from 80 runs, an LSTM. `Auto()` is "
         "fitted on the first 80 or 20 scenarios, and predicts every row of 40 others from their inputs. A ratio is the "
         "geometric mean over the outputs.",
         "## Random simulators",
-        ratio_table(results, RANDOM, ("80",)),
+        ratio_table(results, RANDOM, ("80_runs",)),
         "Most of the error on these is the simulator's own noise, which no model removes.",
         "## The cost of a fit",
         cost_table(results),
