@@ -14,6 +14,7 @@ from tsmeta.support.arrays import Array
 
 TOLERANCE = 4.0  # times the held-out RMSE
 TOLERANCE_BOUNDS = 0.01, 0.5  # times the width of the training range
+NEARER = 1 - 1e-6  # two members of equal weight tie. The first then wins, whatever a runtime's rounding.
 FAR = 1.0  # widths of the training range, beyond either of its ends
 
 
@@ -59,7 +60,7 @@ class Consensus:
             distance = np.abs(path - anchor)
             is_nearer = (distance < least) & (weight > 0)
             nearest = np.where(is_nearer, path, nearest)
-            least = np.where(is_nearer, distance, least)
+            least = np.where(is_nearer, NEARER * distance, least)
         return nearest
 
     def restrained(self, path: Array, reference: Array) -> Array:

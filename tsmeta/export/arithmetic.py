@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from tsmeta.data.bounds import UNBOUNDED
-from tsmeta.dynamics.consensus import Consensus
+from tsmeta.dynamics.consensus import NEARER, Consensus
 from tsmeta.dynamics.emulator import LEAST_GAP, CurveEmulator, OutputCurves
 from tsmeta.dynamics.ensemble import Ensemble
 from tsmeta.dynamics.hidden import HiddenSystem
@@ -66,7 +66,7 @@ def _reference(
     for path, weight in zip(paths, weights, strict=True):
         distance = ex.if_less(0, weight, _absolute(path - anchor), np.inf)
         nearest = ex.if_less(distance, least, path, nearest)
-        least = ex.if_less(distance, least, distance, least)
+        least = ex.if_less(distance, least, distance * NEARER, least)
     return nearest
 
 
