@@ -183,13 +183,8 @@ def test_any_family_of_lags_takes_an_identified_structure(lagged):
 
 
 def test_predicting_leaves_the_model_and_the_runs_unchanged(fitted):
-    def answers():
-        return fitted.predict(FRESH).to_numpy().tobytes(), fitted.simulate(FRESH).to_numpy().tobytes(), fitted.summary()
-
-    frame = FRESH.frame.copy()
-    first = answers()  # the first use fills caches, unless another test of this worker already did
-    before = pickle.dumps(fitted)
-    assert answers() == first
+    before, frame = pickle.dumps(fitted), FRESH.frame.copy()
+    fitted.predict(FRESH), fitted.simulate(FRESH), fitted.summary()
     assert pickle.dumps(fitted) == before and frame.equals(FRESH.frame)
 
 

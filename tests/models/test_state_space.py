@@ -186,3 +186,9 @@ def test_a_file_whose_shapes_disagree_never_reaches_the_compiled_loops(stocks, d
     (tmp_path / "model.json").write_text(json.dumps(content | {"sha256": model_file._checksum(content)}))
     with pytest.raises(TsmetaError, match="damaged"):
         tsmeta.load(tmp_path / "model.json")
+
+
+def test_restarts_are_trained_though_the_budget_is_spent():
+    runs = as_runs(stocks_frame(12, 0))
+    counts = [len(StateSpace(states=2, hidden=2, budget=0.01, restarts=n).fit(runs).members_) for n in (None, 3)]
+    assert counts == [1, 3]

@@ -21,6 +21,7 @@ from tsmeta.data.roles import Roles
 from tsmeta.data.runs import Runs, common_origin, require_runs
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import ExtrapolationWarning, TsmetaError, suggest
+from tsmeta.support.pickling import without_caches
 
 MARGIN = 0.05  # of the range: fresh draws of a noisy input often pass the old extremes by a little
 SAME_STEP = 0.01  # of a time step: by so much another may differ from it
@@ -61,6 +62,8 @@ class Domain:
     numbered: tuple[str, ...] = ()  # the factors whose levels are numbers
     is_dated: bool = False
     region: Region = field(default_factory=Region)
+
+    __getstate__ = without_caches
 
     @classmethod
     def of(cls, runs: Runs) -> Domain:

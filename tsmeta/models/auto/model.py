@@ -174,8 +174,9 @@ class Auto(Metamodel):
         for number, fold in enumerate(race.folds, 1):
             results = {name: own_path(race.fitted.get(name), data, fold) for name in race.running}
             lacking = [name for name, path in results.items() if path is None]
-            if (number > 1 and lacking and not seconds_left()) or not race.goes_on(number, lacking):
+            if race.is_over(number - 1, lacking):
                 break
+            race.drop_the_unjudged(number - 1, lacking)
             results = {name: results[name] for name in race.running}
             results |= self._short_fits(workers, race, [name for name in lacking if name in results], number)
             if all(isinstance(result, str) for result in results.values()):
@@ -199,7 +200,9 @@ class Auto(Metamodel):
         # The time is shared with the later folds, and with any winner that is still to be fitted in full.
         with time_limit(seconds_left() / (len(race.folds) - number + 2)):
             seed = derive_seed(data.seed, "fold", number)
-            needed = len(names) if number > 1 else int(len(names) == len(race.running))
+            needed = len(names)  # all that are still in the race must be judged on the same folds
+            if number == 1:
+                needed = 1 if names == race.running else 0  # one family, at least, must have a result
             entrants = self._entrants(workers, names, [budget] * len(names), seed, needed)
         tasks = [(entrant, data.train.take(fold[0]), data.runs, fold) for entrant in entrants]
         label = f"racing on fold {number} of {len(race.folds)}"
@@ -225,7 +228,9 @@ class Auto(Metamodel):
         self._fit_in_full(workers, race, [name for name in kept if name not in race.fitted])
         for name in kept:
             if name not in race.fitted:
-                raise TsmetaError(f"{name} did well on a part of the runs, but was {race.left[name]} Or leave it out.")
+                raise TsmetaError(
+                    f"{name} did well on a part of the runs, but was {race.left[name]} Or leave it out of families."
+                )
         return {name: race.fitted[name] for name in kept}
 
     def _entrants(

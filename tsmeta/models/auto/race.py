@@ -11,6 +11,7 @@ from tsmeta.data.splits.groups import Fold
 from tsmeta.models.auto.entrants import EMULATORS, Entrant
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.support.arrays import Array, derive_seed, span_rows
+from tsmeta.support.deadline import seconds_left
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.jit import one_thread
 from tsmeta.training.data import TrainingData
@@ -71,7 +72,7 @@ def _path(model: Metamodel, runs: Runs, spans: Array, mode: str) -> Array | str:
 class Race:
     """`paths` has each family's on the folds that it ran, and `left` why it went no further.
 
-    `fitted` has those that were fitted on all the runs before the race.
+    `fitted` has those that are fitted on all the runs: some before the race, and any other winner after it.
     """
 
     data: TrainingData
@@ -101,20 +102,22 @@ class Race:
         enough = ENOUGH_POINTS if self.data.train.is_points else ENOUGH_SCENARIOS
         return not self._is_in_time and len(self.spans(folds)) >= enough
 
-    def goes_on(self, number: int, lacking: Sequence[str]) -> bool:
-        """Whether to run the fold with this number, on which the `lacking` families have no curves of their own.
+    def _out_of_folds(self, lacking: Sequence[str]) -> list[str]:
+        """The fitted models that had curves of their own on earlier folds. A short fit cannot stand in for those."""
+        return [name for name in lacking if own_path(self.fitted.get(name), self.data, self.folds[0]) is not None]
 
-        A short fit cannot stand in for a fitted model that has curves of its own on earlier folds. If that is the
-        first family, the race ends. Any other leaves, since a few runs may have passed it by luck.
-        """
-        if number == 1 or not lacking:
-            return True
-        spent = [name for name in lacking if own_path(self.fitted.get(name), self.data, self.folds[0]) is not None]
-        if self._has_enough(number - 1) or len(self.running) == 1 or self.running[0] in spent:
+    def is_over(self, folds: int, lacking: Sequence[str]) -> bool:
+        """Whether to stop after so many folds, if the `lacking` families have no curves of their own on the next."""
+        if not folds or not lacking:
             return False
-        for name in spent:
-            self.left[name] = f"out after fold {number - 1}: its training held out too few runs to judge it by"
-        return True
+        if not seconds_left() or self._has_enough(folds) or len(self.running) == 1:
+            return True
+        return self.running[0] in self._out_of_folds(lacking)
+
+    def drop_the_unjudged(self, folds: int, lacking: Sequence[str]) -> None:
+        """A family that has run out of folds leaves, since a few runs may have passed it by luck."""
+        for name in self._out_of_folds(lacking):
+            self.left[name] = f"out after fold {folds}: its training held out too few runs to judge it by"
 
     def drop_the_beaten(self, folds: int) -> None:
         """A family that is not yet fitted is worth its time only if it comes close to those that are.

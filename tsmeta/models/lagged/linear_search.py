@@ -104,7 +104,7 @@ class LinearSpace(SearchSpace):
         trial = Trial(system, np.full(len(system.theta), DECAY), system.theta)
         for stage in curve_stages(self.trainer, system, spans, ROUND_STEPS, is_cold=is_cold):
             trial = self.trainer.to_end(trial, stage)
-            if stage.problem.is_by_changes and stage.patience < np.inf:
+            if stage.problem.is_by_changes and stage.stops_early:
                 break  # a random walk: validation decides whether its levels have more to teach
         return trial
 
