@@ -6,8 +6,11 @@ from .analysis.optimisation import optimise as optimise
 from .analysis.refinement import refine as refine
 from .analysis.responses import response as response
 from .analysis.responses import surface as surface
+from .analysis.risks import risk as risk
 from .analysis.sensitivity import sobol_indices as sobol_indices
 from .analysis.suggestion import suggest as suggest
+from .analysis.summaries import Probability as Probability
+from .analysis.summaries import Quantile as Quantile
 from .comparison.predictions import Predictions as Predictions
 from .data.inputs import Factor as Factor
 from .data.runs import Runs as Runs
@@ -25,6 +28,7 @@ from .models.baselines.by_name import baseline as baseline
 from .models.baselines.regressor import Regressor as Regressor
 from .models.catalogue import load as load
 from .models.contract.checks import check_model as check_model
+from .models.generative.model import Generative as Generative
 from .models.metamodel import Metamodel as Metamodel
 from .models.mlp.evolution import evolve as evolve
 from .models.mlp.model import LaggedMLP as LaggedMLP

@@ -41,6 +41,7 @@ def compare(
     *,
     modes: Sequence[str] | None = None,
     scores: Mapping[str, Callable[[Array, Array], float] | str] | Sequence[str] | None = None,
+    statistics: Mapping[str, Callable[[Array], float]] | None = None,
     sizes: Sequence[int] | None = None,
     name: str = "runs",
     test: Runs | Sequence[Runs] | None = None,
@@ -74,7 +75,11 @@ def compare(
     scores : dict of functions, or list of built-in names, optional
         Further scores, each with a column, intervals and tests. A function gets the actual and the predicted values
         of one test run of one target, and returns a loss; the score is its mean. Built in are "peak_error",
-        "peak_time_error", "last_error" and "crps", which a dict gives by their names.
+        "peak_time_error" and "last_error", and for random paths "crps", "energy_score", "peak_crps" and
+        "roughness_crps". A dict gives those by their names.
+    statistics : dict of functions, optional
+        Each makes one number of one run of one target, as `numpy.sum` does. Its distribution over a model's random
+        paths is scored against the simulator's values, as the metric NAME_crps.
     sizes : list of int, optional
         For learning curves: each model is also fitted on so many of the runs, and scored on the same test runs.
     name : str
@@ -111,7 +116,7 @@ def compare(
     """
     protocol = Protocol(split, folds, train, repeats, warmup, group, random_state, split_replications, free_run_length)
     parallel: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
-    evaluation = Evaluation.of(modes, scores, sizes=sizes)
+    evaluation = Evaluation.of(modes, scores, sizes=sizes, statistics=statistics)
     named = _by_name(models, () if isinstance(runs, str) and runs == SUITE else DEFAULT_MODELS)
     check_folder(out)
     studies = as_studies(runs, name, test, protocol, parallel)
@@ -290,14 +295,16 @@ def run_studies(
     inputs: Iterable[PathLike] = (),
 ) -> Result:
     """Compare, write, and only then drop the checkpoints. `style` has arguments of `Result.write`."""
-    check_style(style.get("metrics"), style.get("digits"), evaluation.losses)
+    check_style(style.get("metrics"), style.get("digits"), evaluation.metrics)
     is_suite = any(study.scoring for study in studies)
     if is_suite:
         check_suite_style(style.get("metrics"))
     if style.get("labels") is not None:
         roles = [(study.name, *study.runs.targets, *study.runs.inputs, *study.runs.static) for study in studies]
         known = [*models, *NAMES] if is_suite else models
-        check_labels(style["labels"], known, [*(name for names in roles for name in names), *evaluation.losses])
+        statistics = [*evaluation.statistics, *(name for study in studies for name in study.statistics)]
+        names = [*(name for names in roles for name in names), *evaluation.metrics, *statistics]
+        check_labels(style["labels"], known, names)
     inputs = [*inputs, *filter(None, (path_of(model) for model in models.values() if isinstance(model, Predictions)))]
     execution = Execution(**parallel, checkpoint=None if out is None else Path(out) / CHECKPOINTS)
     for name in () if out is None else stored.FILE_NAMES:

@@ -10,7 +10,7 @@ from scipy import stats
 
 import tsmeta
 from tsmeta import ADL, Result, TsmetaError, compare
-from tsmeta.comparison.losses import fair_crps
+from tsmeta.uncertainty.path_scores import fair_crps
 
 RUNS = first_order_runs(24, noise=0.2)
 MODELS = {"mine": Complete(), "weak": Recursion(gain=0.5)}

@@ -36,6 +36,7 @@ LAGGED = {
 FAMILIES = LAGGED | {
     "state_space": StateSpace(states=3, hidden=3, decay=1.0),
     "state_space_free_run": StateSpace(states=3, hidden=3, decay=1.0, objective="free_run"),
+    "generative": tsmeta.Generative(budget=0.5),
     "auto": Auto(families=["adl", "curve_kriging"], budget=0.5, jobs=1),
 }
 FRAME = system_frame(bent)

@@ -15,7 +15,6 @@ from tsmeta.analysis.feasible import FeasibleSet
 from tsmeta.analysis.optimiser import Optimiser
 from tsmeta.analysis.scenario import (
     MERIT,
-    SUMMARIES,
     Scenario,
     as_text,
     given_runs,
@@ -28,6 +27,7 @@ from tsmeta.analysis.scenario import (
     warned,
 )
 from tsmeta.analysis.sensitivity import sobol_indices
+from tsmeta.analysis.summaries import SUMMARIES, OfPaths, Summary
 from tsmeta.data.runs import Runs
 from tsmeta.experiments.design import stretched
 from tsmeta.experiments.farm import run_design, takes_seed
@@ -53,20 +53,22 @@ class Constraint:
         The limits; one may be left open.
     output
         As in `sobol_indices`.
-    summary : {"mean", "last", "peak"}
-        What is taken of the curve.
+    summary : {"mean", "last", "peak"}, Probability or Quantile
+        What is taken of the curve, or of the random paths.
     """
 
     model: Metamodel
     low: float = -np.inf
     high: float = np.inf
-    summary: str = "mean"
+    summary: Summary = "mean"
     output: str | None = None
 
 
 @dataclass(frozen=True)
 class Confirmation:
     """The simulator's own mean at the optimum, with a 95% interval, and its means of the constrained outputs.
+
+    For a probability or a quantile, that takes the place of the mean.
 
     A simulator that takes no seed is run once, and the interval then has no width.
     """
@@ -120,7 +122,7 @@ def optimise(
     *,
     maximise: bool | None = None,
     output: str | None = None,
-    summary: str = "mean",
+    summary: Summary = "mean",
     constraints: Sequence[Constraint] = (),
     runs: Runs | None = None,
     fixed: Mapping[str, Any] | None = None,
@@ -144,8 +146,8 @@ def optimise(
         four levels, each held for a quarter of the run; a pair of numbers gives it one.
     maximise : bool, optional
         By default the output is minimised, and a figure of merit of a joint model's outputs maximised.
-    summary : {"mean", "last", "peak"}
-        What is taken of the curve.
+    summary : {"mean", "last", "peak"}, Probability or Quantile
+        What is taken of the curve, or of the random paths.
     constraints : list of Constraint
         Limits on other outputs, of this model or others.
     output, fixed, steps
@@ -172,7 +174,7 @@ def optimise(
     require_model(model)
     check_bounded("replications", replications, "RUNS", 2)
     runs, folded = given_runs(model, runs), _folded(model, output, value)
-    goal = Scenario(model, output, summary, runs, fixed, steps, folded)
+    goal = Scenario(model, output, summary, runs, fixed, steps, folded, random_state)
     bounds, pieces = split_series(model.domain_, bounds, fixed, min(map(len, goal.frames)))
     factors, limits = require_some([*goal.factors(bounds), *pieces]), []
     maximise = folded is not None if maximise is None else maximise
@@ -188,6 +190,7 @@ def optimise(
                 own,
                 fixed,
                 None if constraint.model.domain_.roles.points else steps,
+                seed=random_state,
             )
         )
     for scenario in (goal, *limits):
@@ -200,8 +203,8 @@ def optimise(
     if not space.is_box and space.violation(settings)[0] > 0:  # the bounds leave no room where the runs were
         space = FeasibleSet.box(model.domain_, factors, goal.resting)
         settings, reason = search.best_in(space)
-    predicted = float(goal(settings)[0])
-    constrained = {limit.label: float(limit(settings)[0]) for limit in limits}
+    predicted = goal.final(settings)
+    constrained = {limit.label: limit.final(settings) for limit in limits}
     if not (np.isfinite(predicted) and search.is_feasible(settings)):
         nearest = ", ".join(f"{name} {level:.6g}" for name, level in constrained.items()) or "a free run that diverges"
         raise TsmetaError(f"no setting within the bounds is feasible; the nearest has {nearest}. Relax the limits.")
@@ -269,7 +272,14 @@ def _confirm(
 ) -> Confirmation | None:
     def summarised(scenario: Scenario, table: pd.DataFrame, name: str) -> Array:
         paths = [curve[None, scenario.skipped : scenario.steps] for curve in curves_of(table, name)]
+        if isinstance(scenario.summary, OfPaths):
+            clock = times(scenario.model.domain_, int(real.lengths.max()))[scenario.skipped :]
+            return np.concatenate([scenario.summary.of_each(path, clock) for path in paths])
         return np.concatenate([SUMMARIES[scenario.summary](path, axis=1) for path in paths])
+
+    def estimate(scenario: Scenario) -> float:
+        values = summarised(scenario, real.frame, scenario.output)
+        return scenario.summary.of_all(values) if isinstance(scenario.summary, OfPaths) else float(values.mean())
 
     # An input series may be an attribute, as a cost is, and the simulator need not hand it back.
     lacking = [name for name in goal.model.domain_.roles.inputs if name not in real.frame]
@@ -283,6 +293,11 @@ def _confirm(
         return None
     results = summarised(goal, real.frame, goal.output) if value is None else np.empty(0)
 
+    others = {limit.label: estimate(limit) for limit in limits}
+    if isinstance(goal.summary, OfPaths):
+        found = estimate(goal)
+        return Confirmation(found, *(goal.summary.interval(results) if is_random else (found, found)), count, others)
+
     def mean_of(kept: Array) -> float:
         if value is None:
             return float(results[kept].mean())
@@ -294,5 +309,4 @@ def _confirm(
     if is_random:
         error = np.std([mean_of(np.delete(np.arange(count), out)) for out in range(count)]) * np.sqrt(count - 1)
         half = stats.t.isf(0.025, count - 1) * error
-    others = {s.label: float(summarised(s, real.frame, s.output).mean()) for s in limits}
     return Confirmation(float(mean), float(mean - half), float(mean + half), count, others)

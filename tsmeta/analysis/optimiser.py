@@ -11,7 +11,8 @@ from tsmeta.analysis.feasible import FeasibleSet
 from tsmeta.analysis.scenario import Scenario
 from tsmeta.support.arrays import Array
 
-GENERATIONS = 300
+POPULATION, GENERATIONS = 20, 300  # members for each input
+OF_PATHS = 8, 30  # the same for a probability or a quantile, which is slow to find and known only roughly
 PROBES = 256  # settings that are drawn at random, to learn the spread of the output and what the search rests on
 
 
@@ -50,13 +51,15 @@ class Optimiser:
         if not space.is_box:
             constraints.append(within(space.violation, -np.inf, 0))
         costs = self.cost(self.probes(space))
+        is_random = self.goal.is_random or any(scenario.is_random for scenario, *_ in self.limits)
+        population, generations = OF_PATHS if is_random else (POPULATION, GENERATIONS)
         found = optimize.differential_evolution(
             lambda points: self.cost(settings(points)) if points.size else np.empty(0),
             [(0, 1)] * len(space.free),
             constraints=constraints,
             strategy="rand1bin",
-            popsize=20,
-            maxiter=GENERATIONS,
+            popsize=population,
+            maxiter=generations,
             tol=0,
             atol=1e-7 * np.std(costs[np.isfinite(costs)]) if np.isfinite(costs).any() else 0,
             rng=self.seed,
@@ -64,7 +67,7 @@ class Optimiser:
             vectorized=True,
             updating="deferred",
         )
-        return settings(found.x), "its population agreed" if found.success else f"it reached {GENERATIONS} generations"
+        return settings(found.x), "its population agreed" if found.success else f"it reached {generations} generations"
 
     def cautions(self, space: FeasibleSet, best: Mapping[str, Array]) -> list[str]:
         probes = self.probes(space)

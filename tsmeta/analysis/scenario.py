@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.analysis.factors import Bounds, Drawn, Varied, static_factors, warn_beyond_ranges
+from tsmeta.analysis.summaries import SUMMARIES, OfPaths, Summary
 from tsmeta.data.coverage import table_of_search
 from tsmeta.data.domain import Domain
 from tsmeta.data.runs import Runs
@@ -18,7 +19,7 @@ from tsmeta.data.splits.validation import FEWEST_SCENARIOS
 from tsmeta.experiments.design import stretched
 from tsmeta.models.free_runs import as_scenarios
 from tsmeta.models.metamodel import Metamodel, require_fitted
-from tsmeta.support.arrays import Array
+from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.support.errors import DivergenceWarning, ExtrapolationWarning, TsmetaError, check_choice
 from tsmeta.support.limits import check_bounded
 from tsmeta.support.text import wrap
@@ -27,7 +28,7 @@ from tsmeta.value.function import ValueFunction
 
 Settings: TypeAlias = Mapping[str, Array] | pd.DataFrame
 MERIT = "merit"
-SUMMARIES: dict[str, Any] = {"mean": np.mean, "last": lambda paths, axis: paths[:, -1].copy(), "peak": np.max}
+FINAL_PATHS = 10  # times those of a search, for the figure that is reported
 
 
 def require_model(model: Any) -> None:
@@ -63,15 +64,34 @@ def typical_run(model: Metamodel, length: int | None = None) -> pd.DataFrame:
     return pd.DataFrame(values, index=range(length or max(domain.length, model.warmup_ + 1)))
 
 
-def curves(model: Metamodel, frame: pd.DataFrame, length: int) -> Array:
-    """(scenarios, length, outputs) for consecutive scenarios. The frame is the package's own, and needs no checks."""
+def _as_runs(model: Metamodel, frame: pd.DataFrame, length: int) -> Runs:
+    """Consecutive scenarios. The frame is the package's own, and needs no checks."""
     roles = replace(model.domain_.roles, run=None, time=None, is_scenario=model.ensemble_.has_start)
-    found = model.simulate(Runs(frame, roles, starts=np.arange(0, len(frame) + 1, length)))
-    return found.to_numpy().reshape(-1, length, len(roles.targets))
+    return Runs(frame, roles, starts=np.arange(0, len(frame) + 1, length))
+
+
+def curves(model: Metamodel, frame: pd.DataFrame, length: int) -> Array:
+    """(scenarios, length, outputs) for consecutive scenarios."""
+    found = model.simulate(_as_runs(model, frame, length))
+    return found.to_numpy().reshape(-1, length, len(model.domain_.roles.targets))
+
+
+def sampled(model: Metamodel, runs: Runs, output: str, n: int, seed: int, warmup: int | None = None) -> Array:
+    """(n, rows): random paths of one output."""
+    paths = model.sample(runs, n, seed, warmup=warmup).to_numpy().reshape(len(runs.frame), -1, n)
+    return paths[:, model.domain_.roles.targets.index(output)].T
 
 
 def variants(model: Metamodel, frame: pd.DataFrame, settings: Settings) -> Iterator[tuple[pd.DataFrame, Array]]:
     """One scenario with each of many settings, in batches: their rows, and their `curves`."""
+    for rows in _variant_rows(frame, settings):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ExtrapolationWarning)
+            paths = curves(model, rows, len(frame))
+        yield rows, paths
+
+
+def _variant_rows(frame: pd.DataFrame, settings: Settings) -> Iterator[pd.DataFrame]:
     length, given = len(frame), {name: np.asarray(values) for name, values in settings.items()}
     count, batch = len(next(iter(given.values()))), max(1, ROWS_AT_ONCE // length)
     for begin in range(0, count, batch):
@@ -81,10 +101,7 @@ def variants(model: Metamodel, frame: pd.DataFrame, settings: Settings) -> Itera
             else np.tile(frame[name].to_numpy(), min(batch, count - begin))
             for name in frame
         }
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ExtrapolationWarning)
-            paths = curves(model, rows := pd.DataFrame(columns, copy=False), length)
-        yield rows, paths
+        yield pd.DataFrame(columns, copy=False)
 
 
 def all_curves(model: Metamodel, frame: pd.DataFrame, settings: Settings) -> Array:
@@ -139,19 +156,26 @@ class Scenario:
         self,
         model: Metamodel,
         output: str | None,
-        summary: str,
+        summary: Summary,
         runs: Runs | None,
         fixed: Mapping[str, Any],
         steps: int | None = None,
         value: ValueFunction | None = None,
+        seed: int = 0,
     ) -> None:
         self.model, self.output, self.summary = model, MERIT if value else output_of(model, output), summary
         self.fixed, self.steps, self.value, domain = fixed, steps, value, model.domain_
-        check_choice("summary", summary, SUMMARIES)
+        self.seed = seed
+        if not isinstance(summary, OfPaths):
+            check_choice("summary", summary, SUMMARIES)
+        elif value is not None:
+            raise TsmetaError("a figure of merit is of mean outputs, and has no random paths. Name an output instead.")
         check_bounded("steps", steps, "ROWS", optional=True)
         if steps is not None and domain.roles.points:
             raise TsmetaError("the model is of points, which have no time. Leave out steps.")
         self.label = self.output if domain.roles.points else f"{summary} {self.output}"
+        if isinstance(summary, OfPaths):
+            self.label = summary.label(self.output)
         self.skipped = 0 if model.ensemble_.has_start else model.warmup_  # rows that the model does not predict
         known = typical_run(model, 1).to_dict("records")[0]
         fixed = {name: np.asarray(each) if np.ndim(each) else each for name, each in fixed.items() if name in known}
@@ -205,7 +229,38 @@ class Scenario:
         ends = domain.region.beyond_ends(compared, max(map(len, self.frames)), is_strict=True)
         return [*domain.region.off_design(answered), *domain.region.near_failures(answered), *ends]
 
+    @property
+    def is_random(self) -> bool:
+        """Whether its numbers come from random paths, which take far longer than a curve."""
+        return isinstance(self.summary, OfPaths)
+
+    def final(self, setting: Settings) -> float:
+        """At the one setting that a search chose. New and more paths are drawn, as it favours those it was lucky with."""
+        if not isinstance(self.summary, OfPaths):
+            return float(self(setting)[0])
+        summary = replace(self.summary, paths=FINAL_PATHS * self.summary.paths)
+        return float(self._of_paths(summary, setting, derive_seed(self.seed, "final"))[0])
+
+    def _of_paths(self, summary: OfPaths, settings: Settings, seed: int) -> Array:
+        """Each setting gets the same random numbers. The paths of several frames are pooled."""
+        by_frame = []
+        with warnings.catch_warnings():
+            for category in (ExtrapolationWarning, DivergenceWarning):
+                warnings.simplefilter("ignore", category)
+            for frame in self.frames:
+                clock = times(self.model.domain_, len(frame))[self.skipped :]
+                values = []
+                for rows in _variant_rows(frame, settings):
+                    runs = _as_runs(self.model, rows, len(frame))
+                    for span in runs.spans():
+                        paths = sampled(self.model, runs.take(span[None]), self.output, summary.paths, seed)
+                        values.append(summary.of_each(paths[:, self.skipped :], clock))
+                by_frame.append(values)
+        return np.array([summary.of_all(np.concatenate(values)) for values in zip(*by_frame, strict=True)])
+
     def __call__(self, settings: Settings) -> Array:
+        if isinstance(self.summary, OfPaths):
+            return self._of_paths(self.summary, settings, self.seed)
         summarise = SUMMARIES[self.summary]
         by_frame = [[summarise(part, axis=1) for part in self.paths(frame, settings)] for frame in self.frames]
         return np.mean([np.concatenate([np.empty(0), *parts]) for parts in by_frame], axis=0)

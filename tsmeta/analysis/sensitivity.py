@@ -10,7 +10,6 @@ from scipy import stats
 
 from tsmeta.analysis.factors import Bounds, Drawn, Varied, distribution_lines, require_some, settings_within
 from tsmeta.analysis.scenario import (
-    SUMMARIES,
     Scenario,
     held_line,
     note_lines,
@@ -19,6 +18,7 @@ from tsmeta.analysis.scenario import (
     training_values,
     warned,
 )
+from tsmeta.analysis.summaries import SUMMARIES, OfPaths, Summary
 from tsmeta.data.runs import Runs
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.support.arrays import Array
@@ -94,7 +94,7 @@ def sobol_indices(
     bounds: Bounds = None,
     *,
     output: str | None = None,
-    summary: str = "mean",
+    summary: Summary = "mean",
     runs: Runs | None = None,
     fixed: Mapping[str, Any] | None = None,
     steps: int | None = None,
@@ -118,9 +118,9 @@ def sobol_indices(
         out is still varied, with all its levels equally likely, unless it is in `fixed` or `runs`.
     output : str, optional
         Which of a model's several outputs.
-    summary : {"mean", "last", "peak", "each_step"}
-        What is taken of each curve; "each_step" gives indices at every time. Curves start from the scenario, so an
-        input that sets the first value counts.
+    summary : {"mean", "last", "peak", "each_step"}, Probability or Quantile
+        What is taken of each curve, or of the random paths; "each_step" gives indices at every time. Curves start
+        from the scenario, so an input that sets the first value counts.
     runs : Runs, DataFrame or dict, optional
         Supplies the input series.
     fixed : dict, optional
@@ -132,7 +132,7 @@ def sobol_indices(
         default only for "each_step". If not, a summary is averaged over `runs`, or each series rests at its mean.
     n : int, optional
         Base samples, rounded up to a power of two; by default 8,192 for points and 1,024 for series, or 4,096
-        where series of up to 200 steps are factors.
+        where series of up to 200 steps are factors. For a probability or a quantile it is 256.
     random_state : int
         Seeds the samples.
 
@@ -142,9 +142,10 @@ def sobol_indices(
         With the indices as `.table`.
     """
     check_bounded("n", n, "ROWS", 16, optional=True)
-    check_choice("summary", summary, [*SUMMARIES, EACH_STEP])
+    if not isinstance(summary, OfPaths):
+        check_choice("summary", summary, [*SUMMARIES, EACH_STEP])
     by_step = summary == EACH_STEP
-    scenario = Scenario(model, output, "mean" if by_step else summary, runs, fixed or {}, steps)
+    scenario = Scenario(model, output, "mean" if by_step else summary, runs, fixed or {}, steps, seed=random_state)
     if by_step and model.domain_.roles.points:
         raise TsmetaError("the model is of points, which have no steps. Leave out summary.")
     series = _draw_series(scenario) if (by_step if vary_series is None else vary_series) else []
@@ -153,11 +154,7 @@ def sobol_indices(
     factors = require_some([*scenario.factors(bounds), *series])
     scenario.warn_outside(factors)
     count, rng, frame = len(factors), np.random.default_rng(random_state), scenario.frames[0]
-    power = int(
-        np.ceil(
-            np.log2(n or (8_192 if model.domain_.roles.points else 4_096 if series and len(frame) <= SHORT else 1_024))
-        )
-    )
+    power = int(np.ceil(np.log2(n or _usual_samples(scenario, has_series=bool(series)))))
     size = 2**power * (count + 2)
     check_limit("ROWS", size, f"the indices would take {size:,} evaluations", "Use a smaller n")
     size *= len(frame) if by_step or series else 1
@@ -177,6 +174,10 @@ def sobol_indices(
     if by_step and model.uncertainty_.scenarios is not None:
         for start, stop in model.uncertainty_.scenarios.still[model.domain_.roles.targets.index(scenario.output)]:
             varies[start:stop] = False
+    if not varies.any() and scenario.is_random:
+        raise TsmetaError(
+            f"{scenario.label} is {at_a[0, 0]:g} at every setting. Choose another level, or wider bounds."
+        )
     if not varies.any():
         raise TsmetaError(
             "the output does not change with these inputs, so there is no variance to share out. If they act through "
@@ -216,6 +217,14 @@ def _cautions(scenario: Scenario, factors: list[Varied], shares: Array) -> list[
                 "differ from one model to another. Fit again without one of the tied inputs."
             )
     return cautions
+
+
+def _usual_samples(scenario: Scenario, *, has_series: bool) -> int:
+    if scenario.is_random:
+        return 256
+    if scenario.model.domain_.roles.points:
+        return 8_192
+    return 4_096 if has_series and len(scenario.frames[0]) <= SHORT else 1_024
 
 
 def _draw_series(scenario: Scenario) -> list[Varied]:

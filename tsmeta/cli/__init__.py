@@ -18,7 +18,7 @@ for _command in (
     comparison.compare, comparison.init, comparison.report, data.inspect, data.identify, data.simulate,
     models.fit, models.predict, models.sample, models.show, export.export, experiments.design, experiments.run,
     preferences.assess, preferences.merit, analysis.sensitivity, analysis.response, analysis.surface, analysis.optimise,
-    calibration.calibrate, sequential.suggest, sequential.refine,
+    analysis.risk, calibration.calibrate, sequential.suggest, sequential.refine,
 ):  # fmt: skip
     app.command()(_command)
 

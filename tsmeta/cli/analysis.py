@@ -1,4 +1,4 @@
-"""The commands sensitivity, response, surface and optimise."""
+"""The commands risk, sensitivity, response, surface and optimise."""
 
 import re
 from dataclasses import replace
@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from tsmeta.cli.factors import OTHER_FORMS, SERIES, STATIC, factors, says_scale
-from tsmeta.cli.model_input import read_for
+from tsmeta.cli.model_input import read_for, starting_rows
 from tsmeta.cli.options import (
     Command,
     Function,
@@ -16,9 +16,13 @@ from tsmeta.cli.options import (
     Plot,
     Reading,
     Seed,
+    Source,
+    Steps,
+    Warmup,
     assignments,
     check_outputs,
     draw,
+    grouped,
     literal,
     simulator_from,
     write_csv,
@@ -39,6 +43,24 @@ Summary = Annotated[str, Option(help="What to take of a curve: mean, last or pea
 Output = Annotated[str | None, Option(help="Which output, if the model has several.")]
 Data = Annotated[str | None, Option(metavar="FILE", help="Runs or scenarios that supply the input series.")]
 Table = Annotated[Path | None, Option(help="Also write the numbers as CSV.")]
+Above = Annotated[float | None, Option(help="Take the probability that the output rises above this level.")]
+Below = Annotated[float | None, Option(help="Take the probability that the output falls below this level.")]
+By = Annotated[str | None, Option(metavar="TIME", help="With --above or --below: the last time that counts.")]
+Share = Annotated[float | None, Option(help="Take this quantile of --summary over the random paths, such as 0.95.")]
+Paths = Annotated[int, Option(help="For a probability or a quantile: the random paths for each setting.")]
+
+
+def _summary(
+    summary: str, above: float | None, below: float | None, by: str | None, quantile: float | None, paths: int
+) -> Any:
+    from tsmeta.analysis.summaries import Probability, Quantile
+
+    is_probability = (above, below, by) != (None, None, None)
+    if is_probability and quantile is not None:
+        raise TsmetaError("--quantile does not go with --above, --below or --by. Ask for one of the two.")
+    if is_probability:
+        return Probability(above=above, below=below, by=None if by is None else literal(by), paths=paths)
+    return summary if quantile is None else Quantile(quantile, summary, paths=paths)
 
 
 def bounds_from(model: Any, vary: list[str] | None, series: list[str] | None = None) -> dict[str, Any] | None:
@@ -64,7 +86,7 @@ def _question(
     vary: list[str] | None,
     fix: list[str] | None,
     output: str | None,
-    summary: str,
+    summary: Any,
     data: str | None,
     series: list[str] | None = None,
 ) -> dict[str, Any]:
@@ -80,6 +102,43 @@ def _question(
         "summary": summary,
         "runs": runs,
     }
+
+
+@grouped
+def risk(
+    model_file: ModelFile,
+    source: Source,
+    *,
+    above: Above = None,
+    below: Below = None,
+    by: By = None,
+    output: Output = None,
+    paths: Annotated[int, Option(help="The random paths for each scenario.")] = 2_000,
+    warmup: Warmup = None,
+    steps: Steps = None,
+    seed: Seed = 0,
+    out: Table = None,
+    plot: Plot = None,
+    reading: Reading,
+) -> None:
+    """Give the probability that an output passes a level, for each scenario of a file.
+
+    \b
+    Examples:
+      tsmeta risk model.json new.csv --above 50
+      tsmeta risk model.json new.csv --output stock --below 0 --by 30 --out risk.csv --plot risk.png
+    """
+    from tsmeta.analysis import risks
+    from tsmeta.models.catalogue import load
+
+    check_outputs([out], reading.files(source, model_file), plot)
+    model = load(model_file)
+    runs = read_for(model, source, reading, steps, as_scenarios=steps is not None)
+    event = {"above": above, "below": below, "by": None if by is None else literal(by), "output": output}
+    found = risks.risk(model, runs, **event, n=paths, warmup=starting_rows(model, runs, warmup), random_state=seed)
+    print(found)
+    write_csv(found.table.reset_index(), out)
+    draw(plot, found)
 
 
 def sensitivity(
@@ -100,6 +159,11 @@ def sensitivity(
     seed: Seed = 0,
     out: Table = None,
     plot: Plot = None,
+    above: Above = None,
+    below: Below = None,
+    by: By = None,
+    quantile: Share = None,
+    paths: Paths = 200,
 ) -> None:
     """Share the output's variance among the inputs: Sobol indices.
 
@@ -111,7 +175,7 @@ def sensitivity(
     from tsmeta.analysis.sensitivity import sobol_indices
 
     check_outputs([out], Reading().files(model_file, data), plot)
-    question = _question(model_file, vary, fix, output, summary, data)
+    question = _question(model_file, vary, fix, output, _summary(summary, above, below, by, quantile, paths), data)
     found = sobol_indices(**question, steps=steps, vary_series=vary_series, random_state=seed)
     print(found)
     write_csv(found.table.reset_index(drop="input" in found.table), out)
@@ -195,6 +259,11 @@ def optimise(
     steps: Length = None,
     seed: Seed = 0,
     plot: Plot = None,
+    above: Above = None,
+    below: Below = None,
+    by: By = None,
+    quantile: Share = None,
+    paths: Paths = 200,
 ) -> None:
     """Find the best inputs, and confirm them on the simulator if one is named.
 
@@ -208,7 +277,9 @@ def optimise(
     from tsmeta.value.function import ValueFunction
 
     check_outputs([], Reading().files(model_file, data, value), plot)
-    question, limits = _question(model_file, vary, fix, output, summary, data, input), []
+    goal = _summary(summary, above, below, by, quantile, paths)
+    question = _question(model_file, vary, fix, output, goal, data, input)
+    limits = []
     for item in constraint or ():
         parts = re.fullmatch(r"(.+?)\s*([<>])=?\s*(\S+)", item)
         if not parts or not isinstance(level := literal(parts[3]), int | float):

@@ -75,8 +75,8 @@ def compare(
         list[str] | None,
         Option(
             help="Repeat for more: adl, anfis, mlp, each also with _free_run or _scenario; state_space, "
-            "aligned_kriging, auto; response_surface, splines, rbf, kriging, polynomial_narx, curve_kriging, trees, "
-            "lstm; or your own class, as [NAME=]mine.py:Mine."
+            "aligned_kriging, generative, auto; response_surface, splines, rbf, kriging, polynomial_narx, "
+            "curve_kriging, trees, lstm; or your own class, as [NAME=]mine.py:Mine."
         ),
     ] = None,
     predictions: Annotated[
@@ -89,8 +89,12 @@ def compare(
         list[str] | None,
         Option(
             help="A further score, with intervals and tests; repeat for more: peak_error, peak_time_error, last_error, "
-            "crps; or your own function, as [NAME=]mine.py:loss."
+            "crps, energy_score, peak_crps, roughness_crps; or your own function, as [NAME=]mine.py:loss."
         ),
+    ] = None,
+    statistic: Annotated[
+        list[str] | None,
+        Option(metavar="FILE.py:FUNCTION", help="A number that is taken of each run and each random path, and scored."),
     ] = None,
     size: Annotated[
         list[int] | None, Option(help="For learning curves, also fit on so many runs; repeat for more.")
@@ -167,7 +171,10 @@ def compare(
     if score:
         added = Evaluation.of(None, _by_name("--score", score, lambda text: text.rpartition(":")[2]), Path())
         evaluation = replace(evaluation, losses={**evaluation.losses, **added.losses})
-    check_style(metric, digits, evaluation.losses)
+    evaluation = evaluation.with_statistics(
+        _by_name("--statistic", statistic or [], lambda text: text.rpartition(":")[2]), Path()
+    )
+    check_style(metric, digits, evaluation.metrics)
     kept: dict[str, Any] = file.style if file else {}
     style = {"metrics": metric or kept.get("metrics"), "digits": digits or kept.get("digits")}
     models = _models(model, predictions, file.models if file else {} if is_suite else None, max_lag)

@@ -149,7 +149,9 @@ def sample(
     plot: Plot = None,
     reading: Reading,
 ) -> None:
-    """Draw random paths that scatter like the simulator's replications, from scenarios or from measured values.
+    """Draw random paths, from scenarios or from measured values.
+
+    Those of the models generative and auto are made to pass for a random simulator's replications.
 
     \b
     Example:

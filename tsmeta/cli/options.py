@@ -39,8 +39,8 @@ Command = Annotated[list[str] | None, Argument(metavar="[-- COMMAND...]", help="
 Family = Annotated[
     str,
     Option(
-        help="adl, anfis or mlp, each also with _free_run or _scenario; state_space, aligned_kriging, auto "
-        "or curve_kriging."
+        help="adl, anfis or mlp, each also with _free_run or _scenario; state_space, aligned_kriging, generative, "
+        "auto or curve_kriging."
     ),
 ]
 Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting of the model.")]

@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from tsmeta.comparison.study import Study
+from tsmeta.comparison.stylised_facts import STYLISED_FACTS
 from tsmeta.comparison.suite.entries import suite_studies
 from tsmeta.data.inputs import Factor
 from tsmeta.data.runs import Runs
@@ -74,7 +75,8 @@ def built_in(
             studies += suite_studies()
         elif name == "trading":
             about = "Each run has 1,000 steps and its own news."
-            studies.append(Study(name, *runs_of(name, simulate_trading), about, "", partial(_trading_floor, seed=seed)))
+            floor = partial(_trading_floor, seed=seed)
+            studies.append(Study(name, *runs_of(name, simulate_trading), about, "", floor, statistics=STYLISED_FACTS))
         elif name == "trading_varied":
             about = f"Each run has {VARIED_STEPS} steps and its own traders, depth, update probability and news."
             studies.append(Study(name, *runs_of(name, _varied_markets), about))

@@ -16,8 +16,7 @@ import numpy as np
 from numba.core.event import install_timer
 
 from tsmeta.comparison.evaluation import BANDED, Scoring
-from tsmeta.comparison.losses import fair_crps
-from tsmeta.data.runs import Runs
+from tsmeta.comparison.path_losses import LEVEL, row_scores, run_score_names, run_scores
 from tsmeta.data.splits.division import Parts
 from tsmeta.models.contract.leaks import Leak, require_no_leak
 from tsmeta.models.contract.method import FitDescription, Method, Unable
@@ -28,20 +27,21 @@ from tsmeta.support.identity.hashing import watch_of
 from tsmeta.support.identity.watch import Files, are_unchanged
 from tsmeta.support.jit import one_thread
 
-LEVEL = 0.9  # of the bands
 # A regressor that is not compiled gets about so many values drawn. The coverage of its bands does not depend on
 # the number of paths, and with the fewest they are wider by about a tenth.
 SLOW_VALUES = 500_000
 FEWEST_PATHS = 24
+EXAMPLE_STEPS, EXAMPLE_PATHS = 1_000, 20
 SAMPLED_AT_ONCE = 50_000  # rows, or one run if it is longer
 HELD = "A free run diverged without the bounds of the target, and is scored as held within them."
 
 
 @dataclass
 class CellResult:
-    """For one target. The keys are "split/mode" for the scored rows, "paths/mode", and "horizon".
+    """For one target. The keys are "split/mode" for the scored rows, "paths/mode", "runs/mode", and two more.
 
-    Under "paths/mode", each scored test row has the two ends of its band and its CRPS. Where a key has no array,
+    Under "paths/mode" each scored test row has its `row_scores`, and under "runs/mode" each test run its `run_scores`.
+    "examples" are paths of the first test scenario, and "horizon" short free runs. Where a key has no array,
     `lacks` says which ability the model lacks, or `errors` what went wrong. A `failure` voids the whole cell.
     """
 
@@ -120,7 +120,7 @@ class _CellRun:
                     found.arrays[f"{split}/{mode}"] = self._predictions(split, mode)
             if mode in BANDED and self.scoring.paths and f"test/{mode}" in found.arrays:
                 with self._recording(f"paths/{mode}"):
-                    found.arrays[f"paths/{mode}"] = self._path_scores(mode)
+                    self._score_paths(mode)
         free = self.parts.of("test", "free_run")
         if "test/free_run" in found.arrays and len(spans := self.scoring.horizon_spans(free)):
             with self._recording("horizon"):
@@ -154,29 +154,44 @@ class _CellRun:
             self.cautions.append(HELD)
         return values
 
-    def _path_scores(self, mode: str) -> Array:
-        """(scored rows, targets, 3): the lower and the upper end of the band, and the CRPS."""
+    def _score_paths(self, mode: str) -> None:
         test = self.parts.of("test", mode)
         warmup = self.scoring.warmup_of(mode)
         whole = test.spans()[test.lengths > warmup]
-        paths = self.scoring.paths
+        count = self.scoring.paths
         if self.method.is_slow_to_sample:
-            paths = min(paths, max(SLOW_VALUES // max(1, test.y.size), FEWEST_PATHS))
+            count = min(count, max(SLOW_VALUES // max(1, test.y.size), FEWEST_PATHS))
         batch = whole[:, 0] // SAMPLED_AT_ONCE
-        scores = [np.empty((0, self.targets, 3))]
+        by_row = [np.empty((0, self.targets, 4))]
+        by_run = [np.empty((0, self.targets, len(run_score_names(self.scoring.statistics))))]
+        has_paths = True
         for number in np.unique(batch):
             seed = derive_seed(self.seed, "rows", number) if number else self.seed
-            scores.append(self._score_paths(test.take(whole[batch == number]), warmup, paths, seed))
-        return np.concatenate(scores)
+            runs = test.take(whole[batch == number])
+            if (bands := self.method.own_bands(runs, warmup, LEVEL)) is not None:  # they need not be those of any paths
+                by_row.append(np.dstack([bands, np.full_like(bands, np.nan)]))
+                has_paths = False
+                continue
+            paths = self.method.sample(runs, warmup, count, seed)
+            actual = runs.outputs()[span_rows(runs.spans(warmup))]
+            with np.errstate(all="ignore"):
+                by_row.append(row_scores(actual, paths, np.random.default_rng(derive_seed(seed, "ties"))))
+                if mode != "static":
+                    by_run.append(self._run_scores(actual, paths, runs.lengths - warmup))
+            if mode == "scenario" and not number:
+                self.found.arrays["examples"] = paths[: min(runs.lengths[0], EXAMPLE_STEPS), :, :EXAMPLE_PATHS].copy()
+        self.found.arrays[f"paths/{mode}"] = np.concatenate(by_row)
+        if has_paths and mode != "static":
+            self.found.arrays[f"runs/{mode}"] = np.concatenate(by_run)
 
-    def _score_paths(self, runs: Runs, warmup: int, paths: int, seed: int) -> Array:
-        bands = self.method.own_bands(runs, warmup, LEVEL)
-        if bands is not None:  # they need not be those of any paths
-            return np.dstack([bands, np.full(bands.shape[:2], np.nan)])
-        ordered = np.sort(self.method.sample(runs, warmup, paths, seed), axis=2)
-        with np.errstate(all="ignore"):
-            lower, upper = np.quantile(ordered, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=2, method="weibull")
-            return np.dstack([lower, upper, fair_crps(runs.outputs()[span_rows(runs.spans(warmup))], ordered)])
+    def _run_scores(self, actual: Array, paths: Array, lengths: Array) -> Array:
+        """(runs, targets, scores)."""
+        cuts = np.cumsum(lengths)[:-1]
+        scores = []
+        for run, drawn in zip(np.split(actual, cuts), np.split(paths, cuts), strict=True):
+            pairs = zip(run.T, drawn.transpose(1, 2, 0), strict=True)
+            scores.append([run_scores(*pair, self.scoring.statistics) for pair in pairs])
+        return np.array(scores)
 
     @contextmanager
     def _recording(self, key: str) -> Iterator[None]:

@@ -1,14 +1,15 @@
 """What a comparison scores: its modes, their rows, and any further losses."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tsmeta.comparison.losses import Loss, find_losses, named_scores
-from tsmeta.comparison.metrics import FIT_STATISTICS
+from tsmeta.comparison.metrics import FIT_STATISTICS, METRICS
+from tsmeta.comparison.path_losses import Statistic, find_statistics, metrics_of
 from tsmeta.data.roles import as_names
 from tsmeta.data.runs import Runs
 from tsmeta.support.arrays import Array, evenly_chosen, span_rows
@@ -28,11 +29,28 @@ class Evaluation:
     modes: tuple[str, ...] = ()
     losses: Mapping[str, Loss | None] = field(default_factory=dict)
     sizes: tuple[int, ...] = ()
+    statistics: Mapping[str, Statistic] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, modes: Any, scores: Any, folder: Path | None = None, sizes: Any = None) -> "Evaluation":
+    def of(
+        cls, modes: Any, scores: Any, folder: Path | None = None, sizes: Any = None, statistics: Any = None
+    ) -> "Evaluation":
         losses = find_losses(named_scores(scores), FIT_STATISTICS, folder)
-        return cls(checked_modes(modes), losses, checked_sizes(sizes))
+        return cls(checked_modes(modes), losses, checked_sizes(sizes)).with_statistics(statistics, folder)
+
+    def with_statistics(self, given: Any, folder: Path | None) -> "Evaluation":
+        added = find_statistics(named_scores(given, "statistic"), [*METRICS, *self.losses], folder)
+        return replace(self, statistics={**self.statistics, **added})
+
+    @property
+    def tested(self) -> dict[str, Loss | None]:
+        """The scores that get tests, besides the MSE."""
+        return {**self.losses, **{f"{name}_crps": None for name in self.statistics}}
+
+    @property
+    def metrics(self) -> list[str]:
+        """The names that it adds to the built-in ones."""
+        return [*self.losses, *metrics_of(self.statistics)]
 
 
 def checked_sizes(sizes: Any) -> tuple[int, ...]:
@@ -58,13 +76,14 @@ class Scoring:
 
     `modes` has, for each, the steps since the last measured value where that is fixed. From the scenario every row
     counts, on the `scenario_splits`; in the other modes, the rows after the `warmup`. Each test run gets so many
-    random `paths`.
+    random `paths`, of which the `statistics` are taken.
     """
 
     modes: Mapping[str, int]
     warmup: int = 0
     scenario_splits: tuple[str, ...] = ()
     paths: int = PATHS
+    statistics: Mapping[str, Statistic] = field(default_factory=dict)
 
     def warmup_of(self, mode: str) -> int:
         return 0 if mode == "scenario" else self.warmup

@@ -14,6 +14,7 @@ import pandas as pd
 
 import tsmeta
 from tsmeta.comparison import ranks, significance
+from tsmeta.comparison.distributions import example_paths, rank_histogram
 from tsmeta.comparison.evaluation import Evaluation
 from tsmeta.comparison.naive import NAIVE, naive_cell
 from tsmeta.comparison.pooling import Repeat
@@ -51,6 +52,8 @@ class Findings:
     losses: pd.DataFrame = field(default_factory=no_rows)
     leaderboard: pd.DataFrame = field(default_factory=no_rows)
     breakdown: pd.DataFrame = field(default_factory=no_rows)
+    rank_histogram: pd.DataFrame = field(default_factory=no_rows)
+    paths: pd.DataFrame = field(default_factory=no_rows)
 
 
 @cache
@@ -76,7 +79,7 @@ def gather(prepared: list[Prepared], models: Mapping[str, Any], protocol: Protoc
     manifest: dict[str, Any] = {
         "versions": versions(),
         "protocol": plain_setting(asdict(protocol)),
-        "scores": {name: "built in" if loss is None else "own" for name, loss in evaluation.losses.items()},
+        "scores": {name: "built in" if loss is None else "own" for name, loss in evaluation.tested.items()},
         "models": {name: model_record(model, protocol) for name, model in models.items()},
         "studies": records,
     }
@@ -96,7 +99,7 @@ def scorer_of(prepared: Prepared, output: int, models: list[str], evaluation: Ev
         for model in models:
             cells[model] = [prepared.cells[model, number, fold][output] for fold in range(len(folds))]
         repeats.append(Repeat(folds, cells, prepared.scoring, (values.min(), values.max())))
-    return Scorer(study, repeats, prepared.scoring, prepared.units, evaluation.losses)
+    return Scorer(study, repeats, prepared.scoring, prepared.units, evaluation.tested)
 
 
 def _tables(prepared: Prepared, scorer: Scorer) -> dict[str, pd.DataFrame]:
@@ -126,6 +129,8 @@ def _tables(prepared: Prepared, scorer: Scorer) -> dict[str, pd.DataFrame]:
         "predictions": prediction_table(scorer.repeats, [mode for mode in modes if mode != "scenario"], source),
         "curves": prediction_table(scorer.repeats, [mode for mode in modes if mode == "scenario"], source),
         "folds": fold_table(prepared.division, prepared.splits),
+        "rank_histogram": rank_histogram(scorer),
+        "paths": example_paths(scorer),
     }
 
 
@@ -158,6 +163,7 @@ def _record(prepared: Prepared, scorer: Scorer) -> dict[str, Any]:
         "outlines": {name: first.outline for name, first in firsts.items()},
         "equations": {name: list(first.equations) for name, first in firsts.items()},
         "unscored": unscored,
+        "statistics": list(scorer.scoring.statistics),
     }
 
 

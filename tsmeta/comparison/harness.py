@@ -13,6 +13,7 @@ from tsmeta.comparison.findings import Findings, gather, versions
 from tsmeta.comparison.learning import learning_table, with_fewer_runs
 from tsmeta.comparison.losses import run_losses
 from tsmeta.comparison.naive import NAIVE
+from tsmeta.comparison.path_losses import number_of
 from tsmeta.comparison.predictions import Predictions, PredictionTable
 from tsmeta.comparison.preparation import Prepared, prepare, seed_of, seeded
 from tsmeta.comparison.study import Study
@@ -78,8 +79,10 @@ def run_comparison(
 ) -> Findings:
     check_models(models)
     check_studies(studies)
+    studies = [replace(study, statistics={**study.statistics, **evaluation.statistics}) for study in studies]
     prepared = [prepare(study, models, protocol, evaluation.modes) for study in studies]
     _try_losses(prepared[0], evaluation)
+    _try_statistics(studies, evaluation)
     smaller = [(size, with_fewer_runs(each, size)) for each in prepared for size in evaluation.sizes]
     entrants = fill_cells(prepared, models, protocol, execution)
     require_a_fit(prepared)
@@ -165,6 +168,20 @@ def _try_losses(prepared: Prepared, evaluation: Evaluation) -> None:
             raise TsmetaError(
                 f"the score {name!r} fails ({in_words(error)}). It gets the actual and the predicted values of one "
                 "run as two arrays, and must return one number."
+            ) from error
+
+
+def _try_statistics(studies: Sequence[Study], evaluation: Evaluation) -> None:
+    series = [study.runs for study in studies if not study.runs.is_points]
+    for name, statistic in evaluation.statistics.items():
+        if not series:
+            raise TsmetaError(f"the statistic {name!r} is of a curve, and points have none. Leave it out.")
+        try:
+            number_of(statistic, series[0].select([0]).outputs()[:, 0])
+        except Exception as error:
+            raise TsmetaError(
+                f"the statistic {name!r} fails ({in_words(error)}). It gets the values of one run as an array, and "
+                "must return one number."
             ) from error
 
 

@@ -78,10 +78,16 @@ def _resamples(count: int) -> Array:
 
 def of_mean(name: str, losses: Sequence[Array], units: Sequence[Array], count: int) -> dict[str, tuple[float, float]]:
     """For a score that is the mean of some losses. Each repeat has an array of them, and one of their units."""
-    pairs = zip(units, losses, strict=True)
-    sums = np.array([[np.bincount(own, None, count), np.bincount(own, values, count)] for own, values in pairs])
-    scale = _LOG if min(values.min() for values in losses) >= 0 else PLAIN
-    return intervals(sums, lambda terms: {name: terms[1] / terms[0]}, {name: scale})
+    return of_ratio(name, [(values, np.ones(len(values))) for values in losses], units, count)
+
+
+def of_ratio(
+    name: str, pairs: Sequence[tuple[Array, Array]], units: Sequence[Array], count: int
+) -> dict[str, tuple[float, float]]:
+    """For the sum of some losses over the sum of others. Each repeat has a pair of arrays, and one of their units."""
+    sums = np.array([[np.bincount(own, each, count) for each in pair] for own, pair in zip(units, pairs, strict=True)])
+    scale = _LOG if min(above.min() for above, _ in pairs) >= 0 else PLAIN
+    return intervals(sums, lambda terms: {name: terms[0] / terms[1]}, {name: scale})
 
 
 def intervals(

@@ -1,4 +1,4 @@
-"""Scores beside the RMSE that get intervals and tests: losses of whole runs, and the CRPS."""
+"""Scores beside the RMSE that get intervals and tests: losses of whole curves, and those of random paths."""
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tsmeta.comparison.path_losses import PATH_LOSSES
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_choice
 from tsmeta.support.identity.loading import find_code
@@ -28,21 +29,10 @@ def last_error(actual: Array, predicted: Array) -> float:
 
 
 CURVE_LOSSES: dict[str, Loss] = {loss.__name__: loss for loss in (peak_error, peak_time_error, last_error)}
-BUILT_IN = (*CURVE_LOSSES, CRPS)
+BUILT_IN = (*CURVE_LOSSES, CRPS, *PATH_LOSSES)
 
 
-def fair_crps(actual: Array, ordered: Array) -> Array:
-    """The continuous ranked probability score of each value, from its draws in rising order along the last axis.
-
-    This is the fair estimator (Ferro 2014), whose expectation does not depend on the number of draws.
-    """
-    n = ordered.shape[-1]
-    errors = ordered - actual[..., None]
-    half_mean_gap = errors @ (2 * np.arange(n) - n + 1) / (n * (n - 1))
-    return np.abs(errors).mean(axis=-1) - half_mean_gap
-
-
-def named_scores(scores: Any) -> dict[str, Any]:
+def named_scores(scores: Any, kind: str = "score") -> dict[str, Any]:
     """By name, from a dict or from a list of names and functions."""
     if isinstance(scores, Mapping):
         return dict(scores)
@@ -51,9 +41,9 @@ def named_scores(scores: Any) -> dict[str, Any]:
     for score in [] if scores is None else listed:
         name = score.rpartition(":")[2] if isinstance(score, str) else getattr(score, "__name__", "")
         if not name.isidentifier():
-            raise TsmetaError(f'the score {score!r} has no name. Give scores as a dict: {{"my_score": function}}.')
+            raise TsmetaError(f'the {kind} {score!r} has no name. Give {kind}s as a dict: {{"my_{kind}": function}}.')
         if name in named:
-            raise TsmetaError(f"two scores are called {name!r}. Give one of them another name.")
+            raise TsmetaError(f"two {kind}s are called {name!r}. Give one of them another name.")
         named[name] = score
     return named
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tsmeta.comparison.losses import BUILT_IN
+from tsmeta.comparison.path_losses import LEVEL
 from tsmeta.structure import diagnostics
 from tsmeta.support.arrays import Array
 
@@ -11,7 +12,7 @@ FIT_STATISTICS = (
     *ERRORS, "adjusted_r2", "aic", "bic", "durbin_watson", "ljung_box", "ljung_box_p", "parameters", "rows",
     "coverage", "band_width", "noise_floor", "floor_ratio", "warmup_gain",
 )  # fmt: skip
-METRICS = (*FIT_STATISTICS, *BUILT_IN)
+METRICS = (*FIT_STATISTICS, *BUILT_IN, "crps_ratio", "energy_ratio", "peak_ratio", "roughness_ratio")
 
 
 def error_metrics(actual: Array, predicted: Array, naive: Array) -> dict[str, float]:
@@ -66,6 +67,11 @@ def band_metrics(actual: Array, bands: Array) -> dict[str, float]:
         "coverage": float(np.mean((actual >= lower) & (actual <= upper))),
         "band_width": float(np.mean(upper - lower)),
     }
+
+
+def rank_metrics(ranks: Array) -> dict[str, float]:
+    """The coverage with ties broken at random. A band of counts holds its ends, and so more than its level."""
+    return {"rank_coverage": float(np.mean(np.abs(ranks - 0.5) <= LEVEL / 2))} if np.isfinite(ranks).all() else {}
 
 
 def floor_metrics(errors: Array, floor: Array) -> dict[str, float]:

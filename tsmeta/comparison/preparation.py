@@ -1,7 +1,7 @@
 """Setting a study up before any fit: its folds, its warm-up, its modes, and each repeat's seeds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,7 @@ def prepare(study: Study, models: Mapping[str, Any], protocol: Protocol, modes: 
     scoring = study.scoring or Scoring({"static": 1})
     if study.scoring is None and not study.runs.is_points:
         needs = {name: need for name, model in models.items() if (need := _need(model, study, every_fold))}
-        scoring = _scoring(study, division, every_fold, needs, modes)
+        scoring = replace(_scoring(study, division, every_fold, needs, modes), statistics=study.statistics)
     repeats = [[division.parts(fold, scoring.warmup) for fold in repeat] for repeat in splits]
     for repeat in repeats if scoring.has_warm_up else ():
         for split in repeat[0].runs:

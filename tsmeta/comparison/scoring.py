@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,9 @@ from tsmeta.comparison.evaluation import BANDED, Scoring
 from tsmeta.comparison.floor import squared_floor
 from tsmeta.comparison.losses import BUILT_IN, CRPS, CURVE_LOSSES, Loss, run_losses
 from tsmeta.comparison.naive import NAIVE
+from tsmeta.comparison.path_losses import RANK, ROW_CRPS, run_score_names
 from tsmeta.comparison.pooling import NOT_APPLICABLE, Repeat
+from tsmeta.comparison.replications import Replications, ratio_name
 from tsmeta.comparison.study import Study
 from tsmeta.comparison.units import Units
 from tsmeta.support.arrays import Array, span_rows
@@ -29,6 +32,11 @@ class Losses:
 
     values: Array
     labels: Array
+
+
+def _of_statistic(name: str) -> list[str]:
+    """Its metrics that are means over the test runs."""
+    return [f"{name}_{end}" for end in ("crps", "mean", "simulator")]
 
 
 class Scorer:
@@ -82,10 +90,37 @@ class Scorer:
         if mode == "free_run" and model != NAIVE:
             scores |= self._warmup_gain(repeat, model, scores["rmse"])
         if (paths := repeat.pooled(model, f"paths/{mode}")) is not None:
-            scores |= metrics.band_metrics(rows.actual, paths[:, :2])
+            scores |= metrics.band_metrics(rows.actual, paths[:, :2]) | metrics.rank_metrics(paths[:, RANK])
         if floor is not None:
             scores |= metrics.floor_metrics(rows.actual - predicted, floor)
+        for name, (losses, own) in self._beside_simulator(repeat, model, mode).items():
+            scores[name] = float(losses.values.sum() / own.sum())
         return {**scores, **self._mean_losses(repeat, model, mode)}
+
+    @property
+    def whole_mode(self) -> str:
+        """That in which a run is predicted from its inputs alone, as a replication is."""
+        return "static" if self.study.runs.is_points else "scenario"
+
+    @cached_property
+    def replications(self) -> Replications | None:
+        if self.whole_mode not in self.scoring.modes:
+            return None
+        with np.errstate(all="ignore"):
+            return Replications.of(self.study, self.scoring.statistics)
+
+    def _beside_simulator(self, repeat: Repeat, model: str, mode: str) -> dict[str, tuple[Losses, Array]]:
+        """By the name of each ratio: the model's losses where there are replications, and the simulator's own."""
+        if mode != self.whole_mode or not self.replications or repeat.predicted(model, mode) is None:
+            return {}
+        found = {}
+        for name, by_label in self.replications.losses.items():
+            if isinstance(losses := self._path_losses(repeat, model, mode, name), Losses):
+                own = by_label.loc[losses.labels].to_numpy()
+                known = np.isfinite(own)
+                if own[known].sum() > 0 and np.isfinite(losses.values[known]).all():
+                    found[ratio_name(name)] = Losses(losses.values[known], losses.labels[known]), own[known]
+        return found
 
     def _mean_losses(self, repeat: Repeat, model: str, mode: str) -> dict[str, float | str]:
         means: dict[str, float | str] = {}
@@ -98,7 +133,8 @@ class Scorer:
         return means
 
     def _loss_names(self, mode: str) -> list[str]:
-        usual = {"scenario": BUILT_IN, "free_run": BUILT_IN, "static": (CRPS,)}.get(mode, ())
+        of_runs = [*BUILT_IN, *(name for own in self.scoring.statistics for name in _of_statistic(own))]
+        usual = {"scenario": of_runs, "free_run": of_runs, "static": [CRPS]}.get(mode, [])
         return list(dict.fromkeys([*usual, *self.asked]))
 
     def losses(self, repeat: Repeat, model: str, mode: str, name: str) -> Losses | str:
@@ -120,10 +156,18 @@ class Scorer:
                 return Losses(run_losses(loss, rows.actual, predicted, rows.firsts), rows.labels[rows.firsts])
             except Exception as error:
                 return f"failed: in the score {name}: {in_words(error)}"
+        return self._path_losses(repeat, model, mode, name)
+
+    def _path_losses(self, repeat: Repeat, model: str, mode: str, name: str) -> Losses | str:
+        rows = repeat.rows(mode)
         paths = repeat.pooled(model, f"paths/{mode}")
         if paths is None:
             return repeat.why_none(model, f"paths/{mode}")
-        return NOT_APPLICABLE if np.isnan(paths[:, 2]).all() else Losses(paths[:, 2], rows.labels)
+        if name == CRPS:
+            return NOT_APPLICABLE if np.isnan(paths[:, ROW_CRPS]).all() else Losses(paths[:, ROW_CRPS], rows.labels)
+        if (by_run := repeat.pooled(model, f"runs/{mode}")) is None:
+            return NOT_APPLICABLE
+        return Losses(by_run[:, run_score_names(self.scoring.statistics).index(name)], rows.labels[rows.firsts])
 
     def _all_losses(self, model: str, mode: str, name: str) -> list[Losses]:
         """One for each repeat; none unless all repeats have finite ones."""
@@ -179,6 +223,11 @@ class Scorer:
         for name in self._loss_names(mode):
             if losses := self._all_losses(model, mode, name):
                 found |= intervals.of_mean(name, [each.values for each in losses], *self._resampled_units(losses))
+        by_repeat = [self._beside_simulator(repeat, model, mode) for repeat in self.repeats]
+        for name in [name for name in by_repeat[0] if all(name in each for each in by_repeat)]:
+            pairs = [each[name] for each in by_repeat]
+            units, count = self._resampled_units([above for above, _ in pairs])
+            found |= intervals.of_ratio(name, [(above.values, below) for above, below in pairs], units, count)
         return found
 
     def significance(self, mode: str, name: str) -> pd.DataFrame:

@@ -1,9 +1,10 @@
 """What is compared on, and by which rules."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 from tsmeta.comparison.evaluation import Scoring
+from tsmeta.comparison.path_losses import Statistic
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits.division import Division
 from tsmeta.data.splits.protocol import Protocol
@@ -14,7 +15,8 @@ from tsmeta.support.arrays import Array
 class Study:
     """`test` replaces the test split. `floor` gives, for test runs and a warm-up, each row's least squared error.
 
-    A task of the suite fixes its own `scoring`, and gives all its runs to `fit`.
+    A task of the suite fixes its own `scoring`, and gives all its runs to `fit`. `statistics` are taken of
+    each run, and of each random path.
     """
 
     name: str
@@ -24,6 +26,7 @@ class Study:
     unit: str = ""
     floor: Callable[[Runs, int], Array] | None = None
     scoring: Scoring | None = None
+    statistics: Mapping[str, Statistic] = field(default_factory=dict)
 
     def division(self, protocol: Protocol) -> Division:
         return Division(self.runs, self.test, protocol, validates=self.scoring is None)

@@ -12,6 +12,7 @@ from tsmeta.comparison.benchmarks import BENCHMARKS, GROUPS, SUITE, built_in
 from tsmeta.comparison.evaluation import Evaluation, checked_modes, checked_sizes
 from tsmeta.comparison.losses import named_scores
 from tsmeta.comparison.metrics import METRICS
+from tsmeta.comparison.path_losses import metrics_of
 from tsmeta.comparison.predictions import Predictions
 from tsmeta.comparison.study import Study
 from tsmeta.data.bounds import GivenBounds, bounds_among, stated_bounds
@@ -142,6 +143,7 @@ class _StudyTables(Section):
     labels: dict[str, str] = {}
     modes: list[str] | None = None
     scores: dict[str, str] = {}
+    statistics: dict[str, str] = {}
     sizes: list[int] | None = None
     data: list[_Data]
     split: _Split = _Split()
@@ -157,7 +159,7 @@ class _StudyTables(Section):
     def _one_mode(cls, modes: Any) -> Any:
         return [modes] if isinstance(modes, str) else modes
 
-    @field_validator("scores", mode="before")
+    @field_validator("scores", "statistics", mode="before")
     @classmethod
     def _scores_alone(cls, scores: Any) -> Any:
         return named_scores(scores) if isinstance(scores, list | str) else scores
@@ -187,7 +189,7 @@ class StudyFile:
         path = Path(path)
         with _in_key(path, "metrics"):
             for metric in file.metrics or ():
-                check_choice("a metric", metric, [*METRICS, *file.scores])
+                check_choice("a metric", metric, [*METRICS, *file.scores, *metrics_of(file.statistics)])
         with _in_key(path, "digits"):
             check_bounded("digits", file.digits, "DIGITS", optional=True)
         with _in_key(path, "modes"):
@@ -208,6 +210,8 @@ class StudyFile:
             raise TsmetaError(f"{path}: a study needs at least one [data] table and one model.")
         with _in_key(path, "scores"):
             evaluation = Evaluation.of(file.modes, file.scores, path.parent, file.sizes)
+        with _in_key(path, "statistics"):
+            evaluation = evaluation.with_statistics(file.statistics, path.parent)
         models = {name: _model(path, name, table) if is_own[name] else models[name] for name, table in tables.items()}
         style = file.model_dump(include={"metrics", "digits", "labels"})
         return cls(path, file.data, models, protocol, evaluation, style)

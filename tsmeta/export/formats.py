@@ -5,6 +5,7 @@ from typing import Any
 
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.emulator import CurveEmulator
+from tsmeta.dynamics.generative import GenerativeSystem
 from tsmeta.dynamics.hidden import HiddenSystem
 from tsmeta.dynamics.system import LagSystem
 from tsmeta.export.arithmetic import outputs_of
@@ -38,6 +39,11 @@ def export(
     if ending != ".html" and (value is not None or test is not None):
         raise TsmetaError(f"a value function and test runs go with a page, and not with {ending}. Leave them out.")
     systems = model.ensemble_.systems
+    if isinstance(systems[0], GenerativeSystem):
+        raise TsmetaError(
+            f"a Generative model cannot be exported to {listed(ENDINGS)}: its curve is the mean of random paths, which "
+            f"none of them draws. Share it with save. {FAMILIES} can be exported."
+        )
     if not all(map(_is_readable, systems)):
         raise TsmetaError(
             f"a {type(model).__name__} cannot be exported, as its arithmetic is in code that tsmeta cannot read. "

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -29,24 +30,31 @@ def in_batches(
     if index is None:
         return answer(given)
     values = None
-    said: dict[Any, Any] = {}
-    for part, rows in parts:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+    with one_warning_of_each_kind(stacklevel=3):
+        for part, rows in parts:
             try:
                 found = answer(part)
             except TsmetaError as error:
                 raise _located(error, rows) from error
-        for each in caught:  # one of each kind: the figures in it are then those of one batch
-            said.setdefault((each.category, _without_figures(str(each.message))), each.message)
-        if values is None:
-            values = np.empty((len(index), *found.shape[1:]))
-        values[rows] = found.to_numpy()
-    for message in said.values():
-        warnings.warn(message, stacklevel=3)
+            if values is None:
+                values = np.empty((len(index), *found.shape[1:]))
+            values[rows] = found.to_numpy()
     if isinstance(found, pd.Series):
         return pd.Series(values, index=index, name=found.name, copy=False)
     return pd.DataFrame(values, index=index, columns=found.columns, copy=False)
+
+
+@contextmanager
+def one_warning_of_each_kind(stacklevel: int) -> Iterator[None]:
+    """Hold warnings back, and give the first of those that differ only in their figures."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    said: dict[Any, Any] = {}
+    for each in caught:
+        said.setdefault((each.category, _without_figures(str(each.message))), each.message)
+    for message in said.values():
+        warnings.warn(message, stacklevel=stacklevel + 2)
 
 
 def _without_figures(message: str) -> str:

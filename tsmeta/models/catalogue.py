@@ -13,6 +13,7 @@ from tsmeta.models.auto.model import Auto
 from tsmeta.models.baselines.by_name import BASELINES, baseline
 from tsmeta.models.baselines.curve_kriging import CurveKriging
 from tsmeta.models.contract.copies import require_methods
+from tsmeta.models.generative.model import Generative
 from tsmeta.models.lagged.linear import Linear
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.models.mlp.model import LaggedMLP
@@ -25,7 +26,12 @@ from tsmeta.support.identity.loading import find_code
 
 FAMILIES: dict[str, type[Metamodel]] = {"adl": ADL, "anfis": ANFIS, "mlp": LaggedMLP}
 OBJECTIVES = ("free_run", "scenario")  # that a name may end in
-FURTHER: dict[str, type[Metamodel]] = {"state_space": StateSpace, "aligned_kriging": AlignedKriging, "auto": Auto}
+FURTHER: dict[str, type[Metamodel]] = {
+    "state_space": StateSpace,
+    "aligned_kriging": AlignedKriging,
+    "generative": Generative,
+    "auto": Auto,
+}
 STORED = FAMILIES | FURTHER | {"curve_kriging": CurveKriging}  # those that can be saved
 NAMES = (*FAMILIES, *(f"{name}_{end}" for end in OBJECTIVES for name in FAMILIES), *BASELINES, *FURTHER)
 DEFAULT_MODELS = ("adl", "anfis", "mlp", "mlp_free_run", "mlp_scenario")

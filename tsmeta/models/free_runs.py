@@ -34,6 +34,7 @@ from tsmeta.support.errors import (
 )
 from tsmeta.support.limits import check_bounded
 from tsmeta.uncertainty.doubt import Doubt
+from tsmeta.uncertainty.estimates import Uncertainty
 from tsmeta.uncertainty.noise import Noise
 from tsmeta.uncertainty.sampling import random_paths
 
@@ -186,29 +187,40 @@ class FreeRun:
         self._warn(path[None], doubt)
         return path
 
-    def random_paths(self, noise: Noise, n: int, seed: int) -> Array:
-        """(n, rows in the spans, outputs), with the same warnings. They scatter more where the path is in doubt."""
+    def random_paths(self, uncertainty: Uncertainty, n: int, seed: int) -> Array:
+        """(n, rows in the spans, outputs), with the same warnings."""
+        generator = uncertainty.generator
+        # A scenario may leave out the inputs that the model's mean does not use.
+        if generator is None or not set(generator.columns(True)) <= set(self.runs.frame):
+            return self._paths_of_residuals(uncertainty.noise(from_scenario=self.measured is None), n, seed)
+        paths = generator.sample(self.runs, self.spans, self.measured, n, seed)
+        if found := self._first_wild(paths):
+            warnings.warn(f"a random path of {found}. It is returned as computed.", DivergenceWarning, stacklevel=3)
+        return paths
+
+    def _paths_of_residuals(self, noise: Noise, n: int, seed: int) -> Array:
+        """They scatter more where the path is in doubt."""
         centre, doubt = self._centre()
         given = self.runs, self.spans, self.measured, self.domain.roles.targets
         # On points the band of a single model is a prediction interval, which widens by itself.
         is_exact = self.runs.is_points and self.ensemble.consensus is None
         paths = random_paths(self.ensemble, noise, *given, n, seed, centre, None if is_exact else doubt.deviations)
-        self._warn(paths, doubt)
+        self._warn(paths, doubt, stacklevel=5)
         return paths
 
     def _centre(self) -> tuple[Array, Doubt]:
         combined = self.ensemble.combined(self.runs, self.spans, self.measured)
         return combined.path, Doubt.of(combined, self.ensemble.consensus, self.spans, self._known)
 
-    def _warn(self, paths: Array, doubt: Doubt) -> None:
+    def _warn(self, paths: Array, doubt: Doubt, stacklevel: int = 4) -> None:
         if divergence := self.divergence(paths):
-            warnings.warn(divergence, stacklevel=4)
+            warnings.warn(divergence, stacklevel=stacklevel)
         elif doubt.is_raised:
             frame, column = self.runs.frame, self.runs.roles.run
             firsts = self.spans[:, 0]
             labels = frame[column].iloc[firsts] if column in frame else self.runs.run_of(firsts) + 1
             for message in doubt.messages(self.domain.roles.targets, labels.tolist()):
-                warnings.warn(message, ExtrapolationWarning, stacklevel=4)
+                warnings.warn(message, ExtrapolationWarning, stacklevel=stacklevel)
 
     @cached_property
     def _known(self) -> Array:
@@ -234,7 +246,10 @@ class FreeRun:
         ends = [(output, end) for output, pair in enumerate(ensemble.bounds) for end in pair if np.isfinite(end)]
         if not any((np.abs(paths[..., output] - end) <= AT_BOUND * abs(end)).any() for output, end in ends):
             return None
-        if found := self._first_wild(ensemble.unbounded().path(self.runs, self.spans, self.measured)[None]):
+        free = ensemble.unbounded()
+        if free.lead is ensemble.lead:
+            return None
+        if found := self._first_wild(free.path(self.runs, self.spans, self.measured)[None]):
             return HeldDivergence(
                 f"without its bounds the free run of {found}. It is returned held within them, which is right only "
                 "if the simulator is held there too."

@@ -33,7 +33,7 @@ from tsmeta.models.lagged.fitting import fit_each_output, fit_regressor, with_in
 from tsmeta.models.lagged.settings import StructureLike, requests_for
 from tsmeta.models.notes import fit_notes
 from tsmeta.models.storage import model_file
-from tsmeta.models.trained import Details, Trained
+from tsmeta.models.trained import Details, PathSource, Trained
 from tsmeta.structure.identification import identify
 from tsmeta.structure.request import InputLags, Lags, Request, check_settings, require_rows
 from tsmeta.support.arrays import Array, span_rows
@@ -186,8 +186,11 @@ class Metamodel(BaseEstimator):
         self._set_details(trained.details)
         evidence = Evidence(self.ensemble_, domain, self.objective_, runs, validation, refit, trained.held_out)
         self.uncertainty_ = Uncertainty(evidence, trained.lender, trained.solve)
+        with one_thread():
+            source = self._source_of_paths(data, requests)
+        self.uncertainty_.generator = source.generator
         notes = fit_notes(self.ensemble_, runs, requests, is_from_scenario=self.objective_ == "scenario")
-        self.notes_ = (*(note.text for note in notes), *scales, *domain.region.notes())
+        self.notes_ = (*source.notes, *(note.text for note in notes), *scales, *domain.region.notes())
         self._cautions = tuple(note.text for note in notes if note.is_grave)
 
     def simulate(
@@ -290,10 +293,11 @@ class Metamodel(BaseEstimator):
         warmup: int | None = None,
         steps: int | None = None,
     ) -> pd.DataFrame:
-        """Draw `n` random free runs that scatter as replications of the simulation do: one column each.
+        """Draw `n` random free runs, one column each. For a list of targets the columns are (target, path).
 
-        They scatter more where the residuals were larger, and each has its own draw of the fit's error.
-        For a list of targets the columns are (target, path), and the outputs of one path have correlated noise.
+        `Generative` draws each step from a learnt distribution, and so does `Auto` where that scores better. The other
+        families add resampled residuals to their curves. That gives about the right scatter at each time, but no whole
+        numbers, no two outcomes and little volatility clustering. Each path has its own draw of the fit's error.
 
         Parameters
         ----------
@@ -311,8 +315,7 @@ class Metamodel(BaseEstimator):
         outputs = self.domain_.roles.targets
         size = n * len(plan.runs.frame) * len(outputs)
         check_limit("VALUES", size, f"{n:,} paths would hold {size:,} values", "Draw fewer, or for fewer runs at once")
-        noise = self.uncertainty_.noise(from_scenario=plan.measured is None)
-        paths = plan.random_paths(noise, n, random_state or 0)
+        paths = plan.random_paths(self.uncertainty_, n, random_state or 0)
         return plan.table(paths.transpose(1, 2, 0).reshape(paths.shape[1], -1), self._by_target(pd.RangeIndex(n)))
 
     def bands(
@@ -466,6 +469,10 @@ class Metamodel(BaseEstimator):
 
     def _train(self, data: TrainingData, requests: Sequence[Request]) -> Trained:
         return with_initial_state(data, fit_each_output(partial(fit_regressor, self), data, requests))
+
+    def _source_of_paths(self, data: TrainingData, requests: Sequence[Request]) -> PathSource:
+        """Asked once the ensemble and its uncertainty are there."""
+        return PathSource()
 
     def _progress(self) -> AbstractContextManager[None]:
         """The context of a fit, which shows how far it has come."""

@@ -8,6 +8,7 @@ from tsmeta.data.domain import Domain
 from tsmeta.data.runs import Runs
 from tsmeta.dynamics.consensus import Consensus
 from tsmeta.dynamics.ensemble import Ensemble
+from tsmeta.dynamics.generative import GenerativeSystem
 from tsmeta.support.arrays import span_rows
 from tsmeta.uncertainty.estimates import Uncertainty
 from tsmeta.uncertainty.held_out import Curves
@@ -32,6 +33,14 @@ class Trained:
         outputs = runs.outputs()
         errors = None if self.held_out is None else outputs[span_rows(self.held_out.spans)] - self.held_out.path
         return replace(self.ensemble, consensus=Consensus.of(outputs, errors))
+
+
+@dataclass(frozen=True, eq=False)
+class PathSource:
+    """What draws a model's random paths: a `generator`, or else its own residuals. The `notes` say why."""
+
+    generator: GenerativeSystem | None = None
+    notes: tuple[str, ...] = ()
 
 
 class FittedModel(Protocol):

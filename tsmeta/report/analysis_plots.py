@@ -1,4 +1,4 @@
-"""Figures of the answers to questions: indices over time, calibrations, designs, refinements and optima."""
+"""Figures of the answers to questions: indices over time, calibrations, designs, refinements, optima and risks."""
 
 from itertools import combinations
 
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from tsmeta.analysis.calibration import Calibration
 from tsmeta.analysis.optimisation import Optimum
 from tsmeta.analysis.refinement import Refinement
+from tsmeta.analysis.risks import Risk
 from tsmeta.analysis.scenario import as_text, spelt
 from tsmeta.analysis.sensitivity import KINDS, SensitivityOverTime
 from tsmeta.analysis.suggestion import Suggestion
@@ -169,4 +170,29 @@ def optimum(found: Optimum) -> Figure:
         static = {name: value for name, value in found.inputs.items() if name not in found.pieces}
         figure.supxlabel(", ".join(spelt(static | {f"predicted {found.output}": found.value})), wrap=True)
         legend(figure, axes)
+    return figure
+
+
+def risk(found: Risk) -> Figure:
+    """Of the first few scenarios. At points there is no time, and each has its interval."""
+    groups = list(found.over_time.groupby("scenario", sort=False))
+    with panels(height=2.8) as (figure, axes):
+        if len(found.over_time) == len(found.table):
+            probability, low, high = found.table.to_numpy().T
+            errors = np.maximum([probability - low, high - probability], 0)
+            axes[0].errorbar(np.arange(1, len(probability) + 1), probability, errors, fmt="o", color=BLUE)
+            axes[0].set(xlabel="Scenario", ylabel=found.event)
+        else:
+            for place, (name, rows) in enumerate(groups[: len(CYCLE)]):
+                look = dashes_and_marker(place + 1, len(rows)) | {"color": CYCLE[place]}
+                axes[0].plot(rows["time"], rows["probability"], label=f"scenario {name}", **look)
+                axes[0].fill_between(
+                    rows["time"], rows["low"], rows["high"], color=CYCLE[place], alpha=0.15, linewidth=0
+                )
+            shown = f", first {len(CYCLE)} of {len(groups):,} scenarios" if len(groups) > len(CYCLE) else ""
+            axes[0].set(xlabel="Time", ylabel="Probability by then")
+            axes[0].set_title(f"{found.event}, with 95% intervals{shown}")
+            if len(groups) > 1:
+                legend(figure, axes, 3)
+        axes[0].set_ylim(-0.02, 1.02)
     return figure

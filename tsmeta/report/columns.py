@@ -50,6 +50,13 @@ METRICS = {
     "peak_time_error": Metric("Peak time error (steps)", 0, -1),
     "last_error": Metric("Last-value error", 1, -1),
     "crps": Metric("CRPS", 1, -1),
+    "energy_score": Metric("Energy score", 1, -1),
+    "peak_crps": Metric("Peak CRPS", 1, -1),
+    "roughness_crps": Metric("Roughness CRPS", 1, -1),
+    "crps_ratio": Metric("CRPS ratio", 0, -1, 2),
+    "energy_ratio": Metric("Energy score ratio", 0, -1, 2),
+    "peak_ratio": Metric("Peak CRPS ratio", 0, -1, 2),
+    "roughness_ratio": Metric("Roughness CRPS ratio", 0, -1, 2),
 }
 _UP_TO_ONE = ("r", "r2", "adjusted_r2", "skill")
 

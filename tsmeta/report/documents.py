@@ -79,7 +79,7 @@ def documents(sections: list[Chapter], method: str, manifest: Any, jobs: int) ->
 
 
 def study_chapters(studies: Sequence[StudyView], metrics: Sequence[str]) -> list[Chapter]:
-    from tsmeta.report import learning
+    from tsmeta.report import learning, path_figures
     from tsmeta.report.figures import CAPTIONS, StudyFigures
     from tsmeta.report.rank_diagram import CAPTION, rank_diagram
 
@@ -88,8 +88,15 @@ def study_chapters(studies: Sequence[StudyView], metrics: Sequence[str]) -> list
     for study, stem in zip(studies, stems, strict=True):
         figures, made = StudyFigures(study), [tables.test_table(study, metrics), *further_tables(study)]
         drawers = {f"{stem}_{kind}": (CAPTIONS[kind], getattr(figures, kind)) for kind in figures.kinds}
+        names = {model: labels.model(model) for model in study.models}
+        if len(paths := study.of(found.paths)):
+            drawers[f"{stem}_paths"] = (
+                path_figures.PATHS,
+                partial(path_figures.path_figure, paths, names, figures.label),
+            )
+        if len(shares := study.of(found.rank_histogram)):
+            drawers[f"{stem}_rank_histogram"] = path_figures.RANKS, partial(path_figures.rank_figure, shares, names)
         if len(curves := study.of(found.learning)):
-            names = {model: labels.model(model) for model in study.models}
             drawers[f"{stem}_learning"] = (
                 learning.CAPTION,
                 partial(learning.learning_figure, curves, names, figures.unit),

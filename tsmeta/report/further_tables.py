@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from tsmeta.comparison.cells import LEVEL
+from tsmeta.comparison.path_losses import LEVEL
 from tsmeta.comparison.significance import ALPHA
 from tsmeta.report.columns import DASH, column, number, p_text, place
 from tsmeta.report.labels import mode_title
+from tsmeta.report.path_tables import distribution_table, statistic_table
 from tsmeta.report.study_view import StudyView
 from tsmeta.report.table import Cell, Table
 from tsmeta.report.tables import panel_title, tests_used, without_paths
@@ -15,7 +16,8 @@ _SPLITS = {"train": "Train", "validation": "Valid.", "test": "Test"}
 
 def further_tables(study: StudyView) -> list[Table]:
     pairs = [pair_table(study, metric, number) for number, metric in enumerate(["mse", *study.asked])]
-    made = [*pairs, learning_table(study), split_table(study), diagnostic_table(study), model_table(study)]
+    made = [distribution_table(study), statistic_table(study), *pairs]
+    made += [learning_table(study), split_table(study), diagnostic_table(study), model_table(study)]
     return [table for table in made if table]
 
 

@@ -13,7 +13,7 @@ MODELS = {
     "adl_scenario": "ADL (scenario)", "anfis_scenario": "ANFIS (scenario)", "mlp_scenario": "MLP (scenario)",
     "response_surface": "Response surface", "splines": "Splines", "rbf": "Radial basis", "kriging": "Kriging",
     "curve_kriging": "Curve kriging", "state_space": "State space", "auto": "Auto",
-    "aligned_kriging": "Aligned kriging",
+    "aligned_kriging": "Aligned kriging", "generative": "Generative",
     "polynomial_narx": "Polynomial NARX", "trees": "Boosted trees", "lstm": "LSTM",
 }  # fmt: skip
 STUDIES = {
@@ -26,6 +26,10 @@ STUDIES = {
 COLUMNS = {  # of the built-in studies. A user's own names stand as they are.
     "price": "Price", "volume": "Volume", "backlog": "Backlog",
     "lead_time_pharma": "Lead time, pharmaceutical", "lead_time_personal_care": "Lead time, personal care",
+}  # fmt: skip
+STYLISED_FACTS = {
+    "clustering_1": "ACF |r|, lag 1", "clustering_5": "ACF |r|, lag 5", "clustering_20": "ACF |r|, lag 20",
+    "excess_kurtosis": "Excess kurtosis", "return_autocorrelation": "ACF r, lag 1",
 }  # fmt: skip
 _MODES = {"one_step": "One step ahead", "free_run": "Free run", "scenario": "From the scenario", "static": "Points"}
 
@@ -55,6 +59,9 @@ class Labels:
 
     def column(self, name: str, record: dict[str, Any]) -> str:
         return self.own.get(name) or (COLUMNS.get(name, name) if _is_built_in(record) else name)
+
+    def statistic(self, name: str, record: dict[str, Any]) -> str:
+        return self.own.get(name) or (STYLISED_FACTS.get(name, name) if _is_built_in(record) else name)
 
 
 def _is_built_in(record: dict[str, Any]) -> bool:

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from tsmeta.comparison.cells import LEVEL
 from tsmeta.comparison.naive import NAIVE
+from tsmeta.comparison.path_losses import LEVEL
 from tsmeta.comparison.significance import SIGN_FLIP
 from tsmeta.report.labels import in_order
 from tsmeta.report.study_view import StudyView
@@ -18,6 +18,7 @@ _FAMILIES = {
     "BoostedTrees": "gradient-boosted trees",
     "LSTM": "a long short-term memory network (LSTM)",
     "StateSpace": "a neural state-space model",
+    "Generative": "an autoregressive mixture density network (Bishop 1994)",
     "Auto": "a blend of families with weights from cross-validation (stacking; Breiman 1996)",
 }
 _BASELINES = {
@@ -76,4 +77,9 @@ def method_paragraph(studies: Sequence[StudyView]) -> str:
             sentences.append(f"The same was done, separately, for {listed(scores)}.")
     if (found.summary["metric"] == "coverage").any():
         sentences.append(f"The {LEVEL:.0%} bands are quantiles of each model's random paths.")
+    if (found.summary["metric"] == "crps_ratio").any():
+        sentences.append(
+            "Random paths were judged by the continuous ranked probability score (CRPS) and the energy score (Gneiting "
+            "and Raftery 2007), with fair estimators (Ferro 2014), relative to the simulator's own replications."
+        )
     return " ".join(sentences)

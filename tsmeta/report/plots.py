@@ -13,6 +13,7 @@ from tsmeta.analysis.calibration import Calibration
 from tsmeta.analysis.optimisation import Optimum
 from tsmeta.analysis.refinement import Refinement
 from tsmeta.analysis.responses import Response, Surface
+from tsmeta.analysis.risks import Risk
 from tsmeta.analysis.scenario import spelt
 from tsmeta.analysis.sensitivity import Sensitivity, SensitivityOverTime
 from tsmeta.data.factors import label
@@ -39,6 +40,7 @@ def plot(thing: Any, runs: Any = None, *, steps: int | None = None, path: PathLi
     | a fitted model, with a scenario and perhaps `steps` | its curves and bands, beside any outputs in the table |
     | a fitted ANFIS alone | its terms and its error curves |
     | Sobol indices, a response, a surface | bars or curves over time, a curve, a contour and surface plot |
+    | a risk | the probability of having passed the level, over time |
     | a calibration | the posteriors, and the fitted curves beside the observed ones |
     | a Design | its scenarios; suggested ones among the training runs |
     | a refinement, an optimum | the error by round; the chosen series and the predicted curves |
@@ -71,6 +73,7 @@ def plot(thing: Any, runs: Any = None, *, steps: int | None = None, path: PathLi
             Design: analysis_plots.design,
             Refinement: analysis_plots.refinement,
             Optimum: analysis_plots.optimum,
+            Risk: analysis_plots.risk,
         }
         drawer: Any = next((drawer for kind, drawer in drawers.items() if isinstance(thing, kind)), None)
         if drawer is None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from tsmeta.comparison.findings import Findings
 from tsmeta.comparison.metrics import METRICS
+from tsmeta.comparison.path_losses import metrics_of
 from tsmeta.data.roles import as_names
 from tsmeta.report import documents, render, stored, tables
 from tsmeta.report.labels import Labels, check_labels
@@ -48,6 +49,9 @@ class Result(Findings):
         With `sizes`, the test RMSE by the number of runs to learn from. On the suite, the relative RMSE.
     leaderboard, breakdown, losses : DataFrame
         On the suite alone: each model's scores across the tasks; by trait and by task; and on each test run.
+    rank_histogram, paths : DataFrame
+        With replications: the share of test values in each tenth of a model's random paths; and the first test
+        scenario's replications beside as many paths of each model.
     manifest : dict
         Versions, seeds, settings, data hashes, and each fitted model's summary.
     """
@@ -74,11 +78,13 @@ class Result(Findings):
         scores = list(self.manifest.get("scores", ()))
         usual = [*tables.DEFAULT_METRICS, *scores]
         style = {"metrics": list(dict.fromkeys(as_names(metrics) or kept.get("metrics") or usual))}
+        statistics = [name for each in records for name in each.get("statistics", ())]
+        scores += metrics_of(statistics)
         check_style(style["metrics"], digits, scores)
         names = [name for each in records for name in (each["study"], each["target"], *each["inputs"], *each["static"])]
         if labels is None or isinstance(labels, Mapping):
             labels = {**(kept.get("labels") or {}), **(labels or {})}
-        check_labels(labels, self.manifest["models"], [*names, *scores])
+        check_labels(labels, self.manifest["models"], [*names, *scores, *statistics])
         return style | {"digits": digits or kept.get("digits"), "labels": labels}
 
     def _studies(self, style: dict[str, Any]) -> list[StudyView]:

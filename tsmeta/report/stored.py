@@ -27,7 +27,9 @@ _FILES = {
     "folds": "folds.csv",
 }  # fmt: skip
 _SINCE_FORMAT = {"curves": 2, "folds": 3}
-_OPTIONAL = {name: f"{name}.csv" for name in ("learning", "losses", "leaderboard", "breakdown")}  # left out if empty
+_OPTIONAL = {  # left out if empty
+    name: f"{name}.csv" for name in ("learning", "losses", "leaderboard", "breakdown", "rank_histogram", "paths")
+}
 FILE_NAMES = (*_FILES.values(), *_OPTIONAL.values(), "results.xlsx")
 _TEXT = (
     "study", "target", "model", "against", "split", "mode", "metric", "status", "verdict", "test", "task", "part",

@@ -19,6 +19,7 @@ from tsmeta.report.table import Cell, Row
 from tsmeta.support.text import listed, superscript
 
 TIED = "\u2020"
+STATISTIC_TITLES = {"crps": "{}: CRPS", "ratio": "{}: CRPS ratio", "mean": "{}", "simulator": "{}: simulator"}
 PLAIN_PLACES = range(-2, 6)  # of the naive RMSE. Beyond them a power of ten joins the unit.
 
 
@@ -53,7 +54,12 @@ class StudyView:
 
     def kind(self, metric: str) -> columns.Metric:
         """A score of the user's may have the name of a built-in one, and another unit."""
-        return columns.Metric(metric, sense=-1) if self.asked.get(metric) == "own" else columns.METRICS[metric]
+        if self.asked.get(metric) == "own":
+            return columns.Metric(metric, sense=-1)
+        statistic, _, end = metric.rpartition("_")
+        if metric in columns.METRICS or end not in STATISTIC_TITLES:
+            return columns.kind_of(metric)
+        return columns.Metric(STATISTIC_TITLES[end].format(self.labels.statistic(statistic, self.record)))
 
     def unscored(self, mode: str) -> list[str]:
         """The models that failed in a mode, or lack the ability. Nothing is known of their error there."""

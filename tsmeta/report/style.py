@@ -37,7 +37,7 @@ _FIXED = {
     "response_surface": SKY, "splines": PINK, "rbf": "#332288", "kriging": "#999933",
     "mlp_scenario": "#882255", "adl_scenario": "#44AA99", "anfis_scenario": "#997700", "curve_kriging": "#AA4499",
     "state_space": "#117733", "auto": "#000000", "trees": "#CC6677", "lstm": "#6699CC", "polynomial_narx": "#AA7744",
-    "aligned_kriging": "#661100",
+    "aligned_kriging": "#661100", "generative": "#EE7733",
 }  # fmt: skip
 DASHES = ((0, (1, 1.5)), "-", (0, (5, 2)), (0, (5, 1.5, 1, 1.5)), (0, (2.5, 1.5)))
 _MARKERS = ("", "o", "s", "^", "D", "v", "x", "+", "<", ">", "*", "p", "h", "P", "X")

@@ -8,6 +8,7 @@ from tsmeta.comparison.evaluation import BANDED
 from tsmeta.comparison.findings import Findings
 from tsmeta.comparison.losses import CRPS, CURVE_LOSSES
 from tsmeta.comparison.naive import NAIVE
+from tsmeta.comparison.path_losses import PATH_LOSSES
 from tsmeta.comparison.pooling import NOT_APPLICABLE
 from tsmeta.comparison.significance import FEWEST_UNITS, SIGN_FLIP
 from tsmeta.report.columns import DASH, p_text
@@ -75,6 +76,10 @@ def _further_scores(study: StudyView, metrics: Sequence[str]) -> list[str]:
         sentences.append(f"Means over the test runs: {listed(study.title_of(metric) for metric in by_run)}.")
     if CRPS in metrics and CRPS not in by_run:
         sentences.append("CRPS: the fair continuous ranked probability score of the random paths, per row.")
+    of_paths = [*PATH_LOSSES, *(f"{name}_crps" for name in study.record.get("statistics", ()))]
+    if whole := [study.title_of(metric) for metric in metrics if metric in of_paths and metric not in by_run]:
+        sentences.append(f"Fair proper scores of whole random paths, as means over the test runs: {listed(whole)}.")
+    if whole or (CRPS in metrics and CRPS not in by_run):
         sentences += without_paths(study, [mode for mode in study.modes if mode in BANDED], "CRPS")
     if any(study.having("tied", mode, metric) for metric in study.asked if metric in metrics for mode in study.modes):
         sentences.append(f"After a value, {TIED} means that no model is significantly better by that score.")

@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 
-from tsmeta.comparison.cells import LEVEL
 from tsmeta.comparison.naive import NAIVE
+from tsmeta.comparison.path_losses import LEVEL
 from tsmeta.comparison.pooling import NOT_APPLICABLE
 from tsmeta.report.columns import number
 from tsmeta.report.labels import mode_title
@@ -100,9 +100,10 @@ def _bands(study: StudyView, mode: str) -> list[str]:
     values = study.rows("rows", mode)["mean"].max()
     off = rows["mean"] - LEVEL
     is_by_chance = (rows["lower"] <= LEVEL) & (rows["upper"] >= LEVEL)
+    is_by_ties = study.rows("rank_coverage", mode)["mean"] <= LEVEL + BAND_SLACK
     missed = {
         "narrow": ((off < -BAND_SLACK) & ~is_by_chance) | (off < -2 * BAND_SLACK),
-        "wide": (off > BAND_SLACK) & ~is_by_chance & (values >= FEWEST_FOR_WIDE),
+        "wide": (off > BAND_SLACK) & ~is_by_chance & ~is_by_ties & (values >= FEWEST_FOR_WIDE),
     }
     shares = {word: rows["mean"][chosen] for word, chosen in missed.items() if chosen.any()}
     return [

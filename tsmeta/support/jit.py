@@ -42,6 +42,11 @@ def inline(function: Callable[..., Any]) -> Any:
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
+def unmanaged(function: Callable[..., Any]) -> Any:
+    """As `inline`, for a helper that allocates nothing. Without numba's reference counts, its slices cost nothing."""
+    return numba.njit(_nrt=False, **_OPTIONS)(function)
+
+
 @cache
 def typed(function: Callable[..., Any], signature: Any) -> Any:
     """Compile for one signature: only then can a function that takes another function be cached.

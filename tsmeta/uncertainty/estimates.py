@@ -8,6 +8,7 @@ import numpy as np
 from tsmeta.data.runs import Runs
 from tsmeta.data.spans import thin
 from tsmeta.dynamics.ensemble import Ensemble
+from tsmeta.dynamics.generative import GenerativeSystem
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.jit import one_thread
@@ -27,8 +28,11 @@ MOST_ENLARGED = 2.0  # by the jackknife: where the inputs of a design move toget
 class Uncertainty:
     """The residuals of a model's random paths, its stated error, and its error curves for calibration.
 
-    A part is None where the runs were too few, or the model file is too old.
+    A part is None where the runs were too few, or the model file is too old. With a `generator`, it is that which
+    draws the paths.
     """
+
+    generator: GenerativeSystem | None = None
 
     def __init__(
         self, evidence: Evidence, lender: "Uncertainty | None" = None, solve: Callable[[Runs], Ensemble] | None = None

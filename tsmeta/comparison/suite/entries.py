@@ -8,7 +8,6 @@ import numpy as np
 import tsmeta
 from tsmeta.comparison.evaluation import Evaluation, Scoring
 from tsmeta.comparison.findings import scorer_of
-from tsmeta.comparison.losses import fair_crps
 from tsmeta.comparison.pooling import Repeat
 from tsmeta.comparison.preparation import Prepared
 from tsmeta.comparison.study import Study
@@ -17,6 +16,7 @@ from tsmeta.simulators.suite.catalogue import USUAL_SIZE, benchmark, benchmark_n
 from tsmeta.simulators.suite.task import TEST_SCENARIOS, Task
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError
+from tsmeta.uncertainty.path_scores import fair_crps
 
 MODE = "scenario"
 PATHS = 10  # for each test run of a random task, and so 100 for a scenario

@@ -79,6 +79,7 @@ def _check_request(
     changed = [name for name, value in asdict(protocol).items() if value != usual[name]]
     changed += [f"the mode {mode}" for mode in evaluation.modes if mode != MODE]
     changed += [f"the score {name}" for name, loss in evaluation.losses.items() if name != CRPS or loss is not None]
+    changed += [f"the statistic {name}" for name in evaluation.statistics]
     if changed:
         raise TsmetaError(
             f"the suite's rules are fixed, so that results can be joined. Leave out {', '.join(changed)}; or give "

@@ -12,9 +12,10 @@ import pandas as pd
 from tsmeta.data.spans import count_rows
 from tsmeta.dynamics.ensemble import Ensemble, Member
 from tsmeta.models.auto.entrants import EMULATORS, ENTRANTS, FITTED_FIRST, USUAL, WORK, Entrant
+from tsmeta.models.auto.paths import choose_paths
 from tsmeta.models.auto.race import Race, folds_of, held_out_path, own_path
 from tsmeta.models.metamodel import Metamodel
-from tsmeta.models.trained import Trained
+from tsmeta.models.trained import PathSource, Trained
 from tsmeta.structure.request import Request
 from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.support.deadline import seconds_left, time_limit
@@ -28,6 +29,7 @@ from tsmeta.training.validation import rmse
 from tsmeta.uncertainty.held_out import Curves
 
 FITTING_SHARE = 0.8  # of a budget, for the fits on all the runs; and of any time that is left, for each phase
+PATH_SHARE = 0.15  # of a budget, for the generative model
 SHORT_FIT = 2.0  # nominal seconds for one family on one fold, unless the user sets a budget
 LEADING = 0.5  # a model with this weight on every output lends the blend its residuals
 
@@ -59,6 +61,9 @@ class Auto(Metamodel):
 
     Each output is a weighted mean of the families, by their cross-validation errors. Each of them is the model that
     its family gives alone, with the same seed. With under three runs they are trained on free-run error.
+
+    The source of its random paths is chosen apart, by a proper score on held-out runs: the blend with its residuals,
+    or a `Generative` model.
 
     Parameters
     ----------
@@ -146,6 +151,15 @@ class Auto(Metamodel):
         lender = winners[leader].uncertainty_ if lends else None
         details = [{"_verdict": each} for each in verdicts]
         return Trained(Ensemble(tuple(members)), details, Curves(race.spans(folds), np.asarray(path)), lender)
+
+    def _source_of_paths(self, data: TrainingData, requests: Sequence[Request]) -> PathSource:
+        if self.objective_ != "scenario" or not seconds_left():
+            return PathSource()
+        budget = self.budget and PATH_SHARE * self.budget
+        with self._bar("choosing the source of paths", 1) as advance, time_limit(FITTING_SHARE * seconds_left()):
+            source = choose_paths(data, requests, self.uncertainty_, budget)
+            advance()
+        return source
 
     def _new_race(self, data: TrainingData, requests: Sequence[Request]) -> Race:
         objective = self.objective_
@@ -246,11 +260,14 @@ class Auto(Metamodel):
             entrants.append(Entrant(name, objective, budget, self.max_lag, seed, *timing))
         return entrants
 
+    def _bar(self, label: str, tasks: int) -> AbstractContextManager[Callable[[], None]]:
+        return progress_bar(label, tasks, show=is_watched() if self.progress is None else self.progress)
+
     def _run(self, workers: Workers, label: str, function: Callable[..., Any], tasks: Tasks) -> list[Any]:
         if not tasks:
             return []
-        show, results = self.progress, {}
-        with progress_bar(label, len(tasks), show=is_watched() if show is None else show) as advance:
+        results = {}
+        with self._bar(label, len(tasks)) as advance:
             for place, result in workers.as_finished(function, tasks):
                 results[place] = result
                 advance()

@@ -14,7 +14,10 @@ import tsmeta
 from tsmeta.data.domain import Domain
 from tsmeta.dynamics.consensus import Consensus
 from tsmeta.dynamics.ensemble import Ensemble
-from tsmeta.models.storage.systems import CONFIG, Kernels, StoredMember, restored_ensemble, stored_members
+from tsmeta.dynamics.generative import GenerativeSystem
+from tsmeta.models.storage.base import CONFIG
+from tsmeta.models.storage.generators import StoredGenerator
+from tsmeta.models.storage.systems import Kernels, StoredMember, restored_ensemble, stored_members
 from tsmeta.models.trained import Details, FittedModel
 from tsmeta.structure.terms import Structure
 from tsmeta.support.errors import TsmetaError
@@ -26,11 +29,12 @@ from tsmeta.uncertainty.noise import Noise
 from tsmeta.uncertainty.stated_error import HeldOutError
 from tsmeta.uncertainty.training_scenarios import TrainingScenarios
 
-# Format 6 lacks the consensus of members, aligned curves, and a hidden state's rates, ramps and schedule. Format 5 also
-# lacks the description of the inputs, the region of the runs and logarithms of inputs; format 4 the held-out errors and
-# the training scenarios; format 3 hidden states and mixtures; and format 2 bounds, notes, and the levels of series.
-FORMAT = 7
-_SIZED = {"domain", "members", "noise"}  # where every whole number is a size, a lag or an index
+# Format 7 lacks generative systems. Format 6 also lacks the consensus of members, aligned curves, and a hidden state's
+# rates, ramps and schedule; format 5 the description of the inputs, the region of the runs and logarithms of inputs;
+# format 4 the held-out errors and the training scenarios; format 3 hidden states and mixtures; and format 2 bounds,
+# notes, and the levels of series.
+FORMAT = 8
+_SIZED = {"domain", "members", "noise", "generator"}  # where every whole number is a size, a lag or an index
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class _ModelFile(BaseModel):
     consensus: Consensus | None = None
     details: list[dict[str, Any]]  # for each output
     noise: _Pools
+    generator: StoredGenerator | None = None  # that draws the paths of another family
     notes: tuple[str, ...] = ()
     held_out: HeldOutError | None = None
     scenarios: TrainingScenarios | None = None
@@ -103,6 +108,7 @@ def write(
     except TsmetaError:  # too few points to refit on: the model is worth keeping without intervals
         noise = _Pools(Noise.of([], tuple("added" for _ in details)))
         curve_errors = None
+    generator = uncertainty.generator
     stored = _ModelFile(
         written_by=tsmeta.__version__,
         family=family,
@@ -115,6 +121,7 @@ def write(
             for own in details
         ],
         noise=noise,
+        generator=None if generator is None or generator is model.ensemble_.lead else StoredGenerator.of(generator),
         notes=model.notes_,
         held_out=uncertainty.known_error,
         scenarios=uncertainty.scenarios,
@@ -205,7 +212,9 @@ def _restored(content: dict[str, Any], kernels: Kernels) -> Restored:
     ):
         raise ValueError("its parts do not fit together")
     settings = {key: _structure_setting(v) if key == "structure" else v for key, v in stored.settings.items()}
+    generator = stored.generator.restored(targets) if stored.generator else ensemble.lead
     uncertainty = Uncertainty.stored(
+        generator=generator if isinstance(generator, GenerativeSystem) else None,
         warm_up_noise=stored.noise.warm_up,
         scenario_noise=stored.noise.scenario,
         error=stored.held_out,

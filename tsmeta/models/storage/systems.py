@@ -4,37 +4,29 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
 from tsmeta.data.bounds import UNBOUNDED, Pair
 from tsmeta.dynamics.coding import Coding
 from tsmeta.dynamics.consensus import Consensus
 from tsmeta.dynamics.emulator import Basis, CurveEmulator, OutputCurves, ScenarioCode
 from tsmeta.dynamics.ensemble import Ensemble, Member
+from tsmeta.dynamics.generative import GenerativeSystem
 from tsmeta.dynamics.hidden import GAINS, HiddenSystem, Observer
 from tsmeta.dynamics.kernel import Kernel
 from tsmeta.dynamics.logarithms import Logarithm
 from tsmeta.dynamics.rows import Hold, Scaler
 from tsmeta.dynamics.start import Start
 from tsmeta.dynamics.system import Equation, LagSystem
+from tsmeta.models.storage.base import Stored, require
+from tsmeta.models.storage.generators import StoredGenerator
 from tsmeta.structure.terms import TRANSFORMS, Structure
 from tsmeta.structure.variables import Term
 from tsmeta.support.arrays import Array
 
-CONFIG = ConfigDict(ser_json_inf_nan="strings")
 Kernels = Mapping[str, type[Kernel]]
 
 
-def _require(is_sound: object) -> None:
-    if not is_sound:
-        raise ValueError("its parts do not fit together")
-
-
-class _Stored(BaseModel):
-    model_config = CONFIG
-
-
-class _Equation(_Stored):
+class _Equation(Stored):
     structure: Structure
     scaler: Scaler
     kind: str
@@ -45,15 +37,15 @@ class _Equation(_Stored):
     def restored(self, kernels: Kernels) -> Equation:
         kernel = kernels[self.kind](np.array(self.theta, dtype=float), np.array(self.meta, dtype=np.int64))
         structure = self.structure
-        _require({len(self.scaler.mean) - 1, len(self.scaler.scale) - 1, *self.meta[:1]} == {len(structure.terms)})
-        _require(all(structure.terms) and structure.transform in TRANSFORMS and structure.horizon > 0)
-        _require(all((variable.lag or 0) >= 0 for term in structure.terms for variable in term))
-        _require(all((variable.lag or 0) > 0 for variable in structure.fed_variables()) and kernel.is_consistent())
-        _require(self.hold.bounds[0] < self.hold.bounds[1])
+        require({len(self.scaler.mean) - 1, len(self.scaler.scale) - 1, *self.meta[:1]} == {len(structure.terms)})
+        require(all(structure.terms) and structure.transform in TRANSFORMS and structure.horizon > 0)
+        require(all((variable.lag or 0) >= 0 for term in structure.terms for variable in term))
+        require(all((variable.lag or 0) > 0 for variable in structure.fed_variables()) and kernel.is_consistent())
+        require(self.hold.bounds[0] < self.hold.bounds[1])
         return Equation(structure, self.scaler, kernel, self.hold)
 
 
-class _Start(_Stored):
+class _Start(Stored):
     terms: tuple[Term, ...]
     scaler: Scaler
     rows: int
@@ -70,14 +62,14 @@ class _Start(_Stored):
         )
 
     def restored(self, outputs: int) -> Start:
-        _require(self.rows >= 0)
+        require(self.rows >= 0)
         coefficients = np.reshape(self.coefficients, (self.rows, outputs, len(self.terms) + 1))
         start = Start(self.terms, self.scaler, coefficients, self.units, self.floors, self.backcast, self.is_learnt)
-        _require(start.is_consistent(outputs))
+        require(start.is_consistent(outputs))
         return start
 
 
-class _Lags(_Stored):
+class _Lags(Stored):
     equations: list[_Equation]
     start: _Start | None
 
@@ -100,14 +92,14 @@ class _Lags(_Stored):
         start = None if self.start is None else self.start.restored(len(targets))
         system = LagSystem(tuple(equation.restored(kernels) for equation in self.equations), start)
         transforms = {structure.target: structure.transform for structure in system.structures}
-        _require([each.target for each in system.structures] == list(targets))
-        _require(all(each.transforms == transforms for each in system.structures))
-        _require(len({equation.kind for equation in self.equations}) == 1)
-        _require((start.rows if start else 0) >= min(1, system.reach))
+        require([each.target for each in system.structures] == list(targets))
+        require(all(each.transforms == transforms for each in system.structures))
+        require(len({equation.kind for equation in self.equations}) == 1)
+        require((start.rows if start else 0) >= min(1, system.reach))
         return system
 
 
-class _Basis(_Stored):
+class _Basis(Stored):
     name: str
     mean: list[float]
     curves: list[list[float]]
@@ -123,7 +115,7 @@ class _Basis(_Stored):
         )
 
 
-class _OutputCurves(_Stored):
+class _OutputCurves(Stored):
     basis: _Basis
     length_scales: list[list[float]]
     weights: list[list[float]]
@@ -147,7 +139,7 @@ class _OutputCurves(_Stored):
         )
 
 
-class _Emulator(_Stored):
+class _Emulator(Stored):
     terms: tuple[Term, ...]
     scaler: Scaler
     series: list[_Basis]
@@ -170,20 +162,20 @@ class _Emulator(_Stored):
     def restored(self, targets: Sequence[str], kernels: Kernels) -> CurveEmulator:
         series = tuple(basis.restored() for basis in self.series)
         design = np.array(self.design)
-        _require(design.ndim == 2 and [each.basis.name for each in self.outputs] == list(targets))
+        require(design.ndim == 2 and [each.basis.name for each in self.outputs] == list(targets))
         code = ScenarioCode(self.terms, np.array(self.scaler.mean), np.array(self.scaler.scale), series)
         outputs = tuple(each.restored(design) for each in self.outputs)
         emulator = CurveEmulator(code, design, outputs, self.clock.restored(design) if self.clock else None)
-        _require(emulator.is_consistent())
+        require(emulator.is_consistent())
         return emulator
 
 
-class _Observer(_Stored):
+class _Observer(Stored):
     start: list[float]
     gains: list[float]
 
 
-class _Hidden(_Stored):
+class _Hidden(Stored):
     coding: Coding
     inner: list[float]
     outer: list[float]
@@ -207,8 +199,8 @@ class _Hidden(_Stored):
         coding = self.coding
         n = len(self.pace)
         inputs = coding.width
-        _require([each.name for each in coding.outcomes] == list(targets) and coding.is_consistent())
-        _require(self.observers and self.window >= min(1, n))
+        require([each.name for each in coding.outcomes] == list(targets) and coding.is_consistent())
+        require(self.observers and self.window >= min(1, n))
         units = len(self.inner) // (n + inputs)
         inner = np.reshape(self.inner, (units, n + inputs))
         outer = np.reshape(self.outer, (n + len(targets), n + inputs + units))
@@ -217,12 +209,12 @@ class _Hidden(_Stored):
             for each in self.observers
         )
         rates = np.reshape(self.rates, (len(coding.statics) if self.rates else 0, len(outer)))
-        _require(self.ramps <= units)
+        require(self.ramps <= units)
         pace = np.array(self.pace)
         return HiddenSystem(coding, inner, outer, pace, observers, self.window, rates=rates, ramps=self.ramps)
 
 
-class _Member(_Stored):
+class _Member(Stored):
     weight: float | tuple[float, ...]  # or one for each output
     votes: bool
     system: _Lags | _Emulator | _Hidden
@@ -237,7 +229,7 @@ class _Member(_Stored):
         return Member(self.system.restored(targets, kernels), weight, self.votes)
 
 
-class _Share(_Stored):
+class _Share(Stored):
     """One model of a blend."""
 
     members: list[_Member]
@@ -251,23 +243,28 @@ class _Share(_Stored):
         return cls(members=members, weights=share.weight, stepped=share.fallback, consensus=share.system.consensus)
 
     def restored(self, targets: Sequence[str], kernels: Kernels) -> Member:
-        _require(self.members and len(self.weights) == len(self.stepped) == len(targets))
-        _require(all(0 <= weight <= 1 for weight in (*self.weights, *self.stepped)))
+        require(self.members and len(self.weights) == len(self.stepped) == len(targets))
+        require(all(0 <= weight <= 1 for weight in (*self.weights, *self.stepped)))
         ensemble = _ensemble(self.members, self.consensus, targets, kernels)
         return Member(ensemble, np.array(self.weights), fallback=np.array(self.stepped))
 
 
-class _Blend(_Stored):
+class _Blend(Stored):
     shares: list[_Share]
 
 
 class StoredMember(_Member):
     """Only at the top may a member be a blend, so that no file nests without end."""
 
-    system: _Lags | _Emulator | _Hidden | _Blend  # type: ignore[assignment]
+    system: _Lags | _Emulator | _Hidden | StoredGenerator | _Blend  # type: ignore[assignment]
 
 
-_FORMS: dict[type, Any] = {LagSystem: _Lags, CurveEmulator: _Emulator, HiddenSystem: _Hidden}
+_FORMS: dict[type, Any] = {
+    LagSystem: _Lags,
+    CurveEmulator: _Emulator,
+    HiddenSystem: _Hidden,
+    GenerativeSystem: StoredGenerator,
+}
 
 
 def stored_members(ensemble: Ensemble) -> list[StoredMember]:
@@ -281,14 +278,14 @@ def restored_ensemble(
 ) -> Ensemble:
     blends = [member.system for member in members if isinstance(member.system, _Blend)]
     parts = blends[0].shares if blends else members
-    _require(parts and (not blends or len(members) == 1))
+    require(parts and (not blends or len(members) == 1))
     ensemble = _ensemble(parts, consensus, targets, kernels)
-    _require(ensemble.is_blend or len({system.has_step for system in ensemble.systems}) == 1)
+    require(ensemble.is_blend or len({system.has_step for system in ensemble.systems}) == 1)
     return ensemble
 
 
 def _ensemble(
     parts: Sequence[_Member | _Share], consensus: Consensus | None, targets: Sequence[str], kernels: Kernels
 ) -> Ensemble:
-    _require(consensus is None or consensus.is_consistent(len(targets)))
+    require(consensus is None or consensus.is_consistent(len(targets)))
     return Ensemble(tuple(part.restored(targets, kernels) for part in parts), consensus)

@@ -1,0 +1,79 @@
+"""Choosing what draws the random paths: the blend with its residuals, or a generative model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tsmeta.data.spans import count_rows
+from tsmeta.models.generative.members import MemberTraining
+from tsmeta.models.trained import PathSource
+from tsmeta.structure.request import Request
+from tsmeta.support.arrays import Array, evenly_chosen, span_rows
+from tsmeta.support.text import counted
+from tsmeta.training.data import TrainingData
+from tsmeta.uncertainty.estimates import Uncertainty
+from tsmeta.uncertainty.path_scores import STATISTICS, fair_crps
+from tsmeta.uncertainty.sampling import random_paths
+
+PATHS = 50
+MOST_ROWS = 5_000  # that are scored on one fold
+OUT_OF_REACH = 1.3  # times the residuals' score on the first fold. The other members are then not trained.
+
+
+def _scores(actual: Array, paths: Array, spans: Array) -> Array:
+    """(runs, scores, outputs): the CRPS of the values, and that of each of the statistics of a run."""
+    cuts = np.cumsum(spans[:, 1] - spans[:, 0])[:-1]
+    scores = []
+    for run, drawn in zip(np.split(actual, cuts), np.split(paths, cuts, axis=1), strict=True):
+        values = fair_crps(run, np.sort(drawn.transpose(1, 2, 0))).mean(axis=0)
+        whole = [fair_crps(each(run.T), np.sort(each(drawn.transpose(2, 0, 1)))) for each in STATISTICS.values()]
+        scores.append([values, *whole])
+    return np.nan_to_num(scores, nan=1e300, posinf=1e300)
+
+
+def _compared(training: MemberTraining, uncertainty: Uncertainty) -> tuple[float, int]:
+    """The generative model's score over that of the residuals, on the runs that both held out; and their number.
+
+    Each score of each output counts by its relative difference, which is bounded, so that no single one decides.
+    """
+    fit = uncertainty.evidence
+    assert fit.held_out is not None
+    runs = fit.data.runs
+    centre = np.full((len(runs.frame), len(runs.targets)), np.nan)
+    centre[span_rows(fit.held_out.spans)] = fit.held_out.path
+    noise = uncertainty.noise(from_scenario=True)
+    own, residual = [], []
+    for seed, (spans, system) in enumerate(training.held_out()):
+        spans = spans[np.isin(spans[:, 0], fit.held_out.spans[:, 0])]
+        if not len(spans):
+            continue
+        spans = spans[evenly_chosen(len(spans), 1 + len(spans) * MOST_ROWS // count_rows(spans))]
+        rows = span_rows(spans)
+        actual = runs.outputs()[rows]
+        resampled = random_paths(fit.ensemble, noise, runs, spans, None, runs.targets, PATHS, seed, centre[rows])
+        with np.errstate(all="ignore"):
+            own.append(_scores(actual, system.sample(runs, spans, None, PATHS, seed), spans))
+            residual.append(_scores(actual, resampled, spans))
+    first, second = (np.maximum(np.concatenate(each).mean(axis=0), 1e-300) for each in (own, residual))
+    difference = float(np.mean((first - second) / (first + second)))
+    return (1 + difference) / max(1 - difference, 1e-9), sum(map(len, own))
+
+
+def choose_paths(
+    data: TrainingData, requests: Sequence[Request], uncertainty: Uncertainty, budget: float | None
+) -> PathSource:
+    """By the CRPS of the values, the peak and the roughness of whole held-out runs."""
+    if not uncertainty.noise(from_scenario=True).lengths:
+        return PathSource()
+    training = MemberTraining(data, requests, budget)
+    training.train(1)
+    ratio, runs = _compared(training, uncertainty)
+    if ratio < OUT_OF_REACH:
+        training.train()
+        ratio, runs = _compared(training, uncertainty)
+    judged = f"On {counted(runs, 'held-out run')}, the CRPS of values, peaks and roughness was"
+    if ratio < 1:
+        note = f"Random paths come from a generative model, so their mean is not quite the curve. {judged}"
+        return PathSource(training.system, (f"{note} {ratio:.2f} times that of the blend with its residuals.",))
+    note = f"Random paths are the blend with its residuals. {judged}"
+    return PathSource(notes=(f"{note} {1 / ratio:.2f} times that of a generative model.",))

@@ -1,0 +1,1 @@
+"""Paths like the replications of a random simulator."""

@@ -1,0 +1,35 @@
+"""Proper scores of random paths. The estimators are fair (Ferro 2014): the number of paths does not bias them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from tsmeta.support.arrays import Array
+
+
+def fair_crps(actual: Array, ordered: Array) -> Array:
+    """The continuous ranked probability score of each value, from its draws in rising order along the last axis."""
+    n = ordered.shape[-1]
+    errors = ordered - actual[..., None]
+    half_mean_gap = errors @ (2 * np.arange(n) - n + 1) / (n * (n - 1))
+    return np.abs(errors).mean(axis=-1) - half_mean_gap
+
+
+def fair_energy_score(actual: Array, paths: Array) -> float:
+    """Of a whole curve, from (n, rows) paths (Gneiting and Raftery 2007). A distance is the RMS over the rows."""
+    errors = paths - actual
+    return float((np.linalg.norm(errors, axis=1).mean() - pdist(errors).mean() / 2) / np.sqrt(len(actual)))
+
+
+def peak(curves: Array) -> Array:
+    """The maximum of each curve, which lies along the last axis."""
+    return curves.max(axis=-1)
+
+
+def roughness(curves: Array) -> Array:
+    """The mean absolute change of each curve, which lies along the last axis."""
+    return np.abs(np.diff(curves, axis=-1)).sum(axis=-1) / max(1, curves.shape[-1] - 1)
+
+
+STATISTICS: dict[str, Callable[[Array], Array]] = {"peak": peak, "roughness": roughness}
