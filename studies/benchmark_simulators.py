@@ -20,7 +20,7 @@ RANDOM = ("toggle", "outbreak", "clock", "spares")
 RUNS = {"80_runs": 80, "20_runs": 20}
 SEEDS = (0, 1, 2)
 BUDGETS = (0.25, 0.5, 1, 2, 4, 8, 16, 32, 64)
-COLUMNS = ["ensemble", "part", "model", "seed", "ratio", "seconds", "gigabytes"]
+COLUMNS = ["ensemble", "part", "model", "seed", "ratio", "seconds", "gigabytes", "coverage"]
 
 
 def ratio_of(model, ensemble, runs):
@@ -31,6 +31,13 @@ def ratio_of(model, ensemble, runs):
     peers = pd.read_csv(public_path("ensembles", "peers.csv"))
     best = peers[peers["ensemble"].eq(ensemble) & peers["runs"].eq(runs)].groupby("output")["rmse"].min()
     return float(np.exp(np.mean(np.log(np.sqrt(np.mean(errors**2, axis=0)) / best[outputs].to_numpy()))))
+
+
+def coverage_of(model, ensemble):
+    """The share of the test values inside the 90% band."""
+    test = runs_of(ensemble, "test")
+    bands = model.bands(test.frame.drop(columns=list(test.targets)), n=200).to_numpy().reshape(len(test.frame), -1, 3)
+    return float(np.mean((bands[..., 0] <= test.outputs()) & (test.outputs() <= bands[..., 2])))
 
 
 def measured(model, ensemble, runs):
@@ -53,7 +60,7 @@ def race(ensemble, seed):
         ours = measured(tsmeta.StateSpace(budget=budget, random_state=seed), ensemble, 80)
         if ours[0] <= theirs[0]:
             break
-    return [(ensemble, "race", "lstm", seed, *theirs), (ensemble, "race", "state_space", seed, *ours)]
+    return [(ensemble, "race", "lstm", seed, *theirs, np.nan), (ensemble, "race", "state_space", seed, *ours, np.nan)]
 
 
 def run(ensemble, part, seed, workers):
@@ -62,7 +69,7 @@ def run(ensemble, part, seed, workers):
         if part == "race":
             return race(ensemble, seed)
         model = tsmeta.Auto(jobs=1, random_state=seed)
-        return [(ensemble, part, "auto", seed, *measured(model, ensemble, RUNS[part]))]
+        return [(ensemble, part, "auto", seed, *measured(model, ensemble, RUNS[part]), coverage_of(model, ensemble))]
 
 
 def spread(values):
@@ -92,6 +99,12 @@ def race_table(results):
     return table(rows, ["Simulator", "`lstm`", "`StateSpace`", "Times as fast"])
 
 
+def coverage_table(results):
+    own = results[results["part"] == "80_runs"].pivot(index="seed", columns="ensemble", values="coverage")
+    rows = [[name, spread(own[name])] for name in ENSEMBLES]
+    return table([*rows, ["**Mean**", spread(own[list(ENSEMBLES)].mean(axis=1))]], ["Simulator", "80 runs"])
+
+
 def cost_table(results):
     rows = []
     for part in ("80_runs", "20_runs"):
@@ -115,6 +128,10 @@ def main(arguments):
         "data: the mean curve, boosted trees, kriging on principal components and, from 80 runs, an LSTM. `Auto()` is "
         "fitted on the first 80 or 20 scenarios, and predicts every row of 40 others from their inputs. A ratio is the "
         "geometric mean over the outputs.",
+        "## The share of test values inside the 90% band",
+        coverage_table(results),
+        "Over all rows and outputs of the 40 test scenarios. A value that the band holds exactly, as where an output "
+        "rests at zero, counts as inside.",
         "## Random simulators",
         ratio_table(results, RANDOM, ("80_runs",)),
         "Most of the error on these is the simulator's own noise, which no model removes.",

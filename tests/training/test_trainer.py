@@ -15,8 +15,8 @@ def model(error):
 class Score:
     measured = np.zeros(1)
 
-    def __call__(self, system):
-        return system.error
+    def with_rmse(self, system):
+        return system.error, system.error
 
 
 class Multiplying(Trainer):

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from tsmeta.analysis.scenario import note_lines, output_of, sampled, times
 from tsmeta.analysis.sensitivity import sobol_indices
-from tsmeta.analysis.summaries import Probability, wilson_interval
+from tsmeta.analysis.summaries import TAIL, Probability, wilson_interval
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits.validation import FEWEST_SCENARIOS
 from tsmeta.models.batches import one_warning_of_each_kind
@@ -21,9 +22,12 @@ from tsmeta.support.limits import check_bounded
 
 COLUMNS = ["probability", "low", "high"]
 MOST_SHOWN = 40  # scenarios
+OF_GENERATOR = (
+    "The interval covers the scatter of the paths and the uncertainty of the fit, but not a bias of the model."
+)
 OF_RESIDUALS = (
-    "The paths are the model's curve with resampled residuals. They can misjudge the peaks of a random simulator by far "
-    "more than this interval shows; Generative and Auto are made for that."
+    "They are the model's curve with resampled residuals, and the interval covers only the limited number of those. "
+    "Such paths can misjudge the peaks of a random simulator by far more: Generative and Auto are made for that."
 )
 
 
@@ -38,7 +42,6 @@ class Risk:
     table: pd.DataFrame
     over_time: pd.DataFrame
     event: str
-    paths: int
     notes: tuple[str, ...] = ()
 
     def _only(self, column: str) -> float:
@@ -66,8 +69,7 @@ class Risk:
                 f"{self.event}, with 95% intervals",
                 self.table.to_string(float_format="%.3f", max_rows=MOST_SHOWN),
             ]
-        basis = f"From {self.paths:,} random paths. The interval covers their scatter and the uncertainty of the fit."
-        return "\n".join([*lines, *note_lines([basis, *self.notes])])
+        return "\n".join([*lines, *note_lines(self.notes)])
 
 
 @shared_text(sobol_indices, Probability, Metamodel.simulate)
@@ -129,8 +131,8 @@ def risk(
     table = pd.DataFrame([part.iloc[-1] for part in parts], labels)
     over_time = pd.concat(parts, keys=range(len(parts)), names=["scenario"]).reset_index()
     over_time["scenario"] = labels[over_time["scenario"]]
-    notes = (OF_RESIDUALS,) if model.uncertainty_.generator is None and not domain.roles.points else ()
-    return Risk(table, over_time, event.label(output), n, notes)
+    note = f"From {n:,} random paths. {OF_GENERATOR if model.uncertainty_.generator else OF_RESIDUALS}"
+    return Risk(table, over_time, event.label(output), (note,))
 
 
 def _labels(runs: Runs) -> pd.Index:
@@ -148,8 +150,21 @@ def _clock(model: Metamodel, run: Runs) -> Array:
 
 
 def _estimates(model: Metamodel, passed: Array) -> Array:
-    """(rows, 3), from whether each of (paths, rows) has passed the level."""
+    """(rows, 3), from whether each of (paths, rows) has passed the level.
+
+    No share is known better than from as many replications as there were training runs, which gives Wilson's interval.
+    The members of a generative model each left out a part of those runs, and so add a jackknife's.
+    """
     domain = model.domain_
     share = passed.mean(axis=0)
     known = domain.runs if domain.runs >= FEWEST_SCENARIOS else max(1, domain.runs) * domain.length / passed.shape[1]
-    return np.column_stack([share, *wilson_interval(share, 1 / (1 / len(passed) + 1 / known))])
+    low, high = wilson_interval(share, 1 / (1 / len(passed) + 1 / known))
+    generator = model.uncertainty_.generator
+    count = len(generator.members) if generator else 1
+    reach = 0.0
+    if count > 1:
+        by_member = [passed[place::count].mean(axis=0) for place in range(count)]
+        variance = np.var(by_member, axis=0, ddof=1) - share * (1 - share) * count / len(passed)
+        reach = stats.t.isf(TAIL, count - 1) * (count - 1) * np.sqrt(np.maximum(variance, 0) / count)
+    ends = share - np.hypot(share - low, reach), share + np.hypot(high - share, reach)
+    return np.column_stack([share, *np.clip(ends, 0, 1)])

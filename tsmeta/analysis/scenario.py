@@ -235,7 +235,7 @@ class Scenario:
         return isinstance(self.summary, OfPaths)
 
     def final(self, setting: Settings) -> float:
-        """At the one setting that a search chose. New and more paths are drawn, as it favours those it was lucky with."""
+        """At the one setting that a search chose. It gets new paths, as the search favoured lucky ones."""
         if not isinstance(self.summary, OfPaths):
             return float(self(setting)[0])
         summary = replace(self.summary, paths=FINAL_PATHS * self.summary.paths)

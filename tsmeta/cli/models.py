@@ -17,6 +17,7 @@ from tsmeta.cli.options import (
     Seed,
     Settings,
     Source,
+    Steps,
     Warmup,
     assignments,
     check_outputs,
@@ -28,10 +29,6 @@ from tsmeta.cli.options import (
 )
 from tsmeta.support.errors import TsmetaError, check_choice
 from tsmeta.support.limits import check_bounded
-
-Steps = Annotated[
-    int | None, Option(help="The length of the scenarios of a design; by default that of the training runs.")
-]
 
 
 @grouped

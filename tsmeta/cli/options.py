@@ -43,6 +43,9 @@ Family = Annotated[
         "auto or curve_kriging."
     ),
 ]
+Steps = Annotated[
+    int | None, Option(help="The length of the scenarios of a design; by default that of the training runs.")
+]
 Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting of the model.")]
 
 

@@ -185,7 +185,7 @@ class Metamodel(BaseEstimator):
         self.ensemble_ = trained.with_consensus(data.runs)
         self._set_details(trained.details)
         evidence = Evidence(self.ensemble_, domain, self.objective_, runs, validation, refit, trained.held_out)
-        self.uncertainty_ = Uncertainty(evidence, trained.lender, trained.solve)
+        self.uncertainty_ = Uncertainty(evidence, trained.solve)
         with one_thread():
             source = self._source_of_paths(data, requests)
         self.uncertainty_.generator = source.generator

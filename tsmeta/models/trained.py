@@ -23,7 +23,6 @@ class Trained:
     ensemble: Ensemble
     details: Sequence[Details] = ()
     held_out: Curves | None = None
-    lender: Uncertainty | None = None
     solve: Callable[[Runs], Ensemble] | None = None
 
     def with_consensus(self, runs: Runs) -> Ensemble:

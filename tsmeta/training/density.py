@@ -16,8 +16,9 @@ from tsmeta.training.density_loops import Adam, Weights, loss_of, train_steps
 
 BATCH = 128  # rows
 LEARNING_RATE = 6e-3
-DECLINE = 2
-PATIENCE = 5
+WARMING_STEPS = 30  # over which the rate rises. It falls again over the second half of the steps.
+PATIENCE = 0.2  # of the steps, beyond twice those that led to the least held-out loss
+SPARSITY = 0.15  # the group lasso on the weights that leave one feature
 CHECK_EVERY = 150  # steps, at most, between two looks at the held-out rows
 MARGIN = 0.1  # of a feature's range. Further out it is held, so that no step can grow without bound.
 RIDGES = (1e-12, 1e-6, 1e-3, 1e-1, 1.0)  # per row, on standardised features
@@ -48,7 +49,6 @@ class DensitySettings:
     components: int
     steps: int
     has_regression: bool = False
-    sparsity: float = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +87,13 @@ def _descend(
     adam = Adam.at(weights)
     best, best_step, least = weights.copy(), 0, loss_of(weights, ties, held.features, held.low, held.high)
     step = 0
-    while step < min(settings.steps, 2 * best_step + settings.steps // PATIENCE + 1) and (seconds_left() or not step):
+    while step < min(settings.steps, 2 * best_step + PATIENCE * settings.steps) and (seconds_left() or not step):
         numbers = np.arange(step + 1, min(settings.steps, step + min(CHECK_EVERY, 10 + step // 4)) + 1)
-        rates = LEARNING_RATE * np.minimum(np.minimum(1, numbers / 30), DECLINE * (1.02 - numbers / settings.steps))
+        rates = LEARNING_RATE * np.minimum(
+            np.minimum(1, numbers / WARMING_STEPS), 2 * (1.02 - numbers / settings.steps)
+        )
         batches = rng.integers(len(kept), size=(len(numbers), BATCH))
-        train_steps(weights, adam, ties, kept.features, kept.low, kept.high, batches, numbers, rates, settings.sparsity)
+        train_steps(weights, adam, ties, kept.features, kept.low, kept.high, batches, numbers, rates, SPARSITY)
         step = int(numbers[-1])
         if (loss := loss_of(adam.average, ties, held.features, held.low, held.high)) < least:
             best, best_step, least = adam.average.copy(), step, loss

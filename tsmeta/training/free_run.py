@@ -61,7 +61,7 @@ def refine(data: TrainingData, system: LagSystem, fold: Fold, decay: float = 0.0
     problems = free_run_problems(rollout.on(fold[0]), system)
     stages = [Stage(problem, REFINING_STEPS, REFINING_PATIENCE) for problem in problems]
     trial = Trial(system, np.full(len(system.theta), decay), system.theta)
-    return trainer.stop_early(trial, stages, ValidationScore(rollout.on(fold[1]))).system
+    return trainer.stop_early(trial, stages, trainer.score(rollout.on(fold[1]))).system
 
 
 class LongRecord(Schedule):
@@ -108,7 +108,7 @@ class LongRecord(Schedule):
         for problem in free_run_problems(rollout, trial.system):
             most = steps.segments if problem.rollout.ages.max() < SEGMENT < rollout.ages.max() else steps.longer
             stages.append(Stage(problem, most, trainer.patience, STAGE_GAIN))
-        return trainer.stop_early(trial, stages, ValidationScore(rollout.on(fold[1])))
+        return trainer.stop_early(trial, stages, trainer.score(rollout.on(fold[1])))
 
 
 class ShortRecord(Schedule):

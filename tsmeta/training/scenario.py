@@ -13,7 +13,6 @@ from tsmeta.training.objective import RolloutError, ample_stride, error_of
 from tsmeta.training.search import Begin, Schedule
 from tsmeta.training.trainer import Stage, Trainable, Trainer, Trial
 from tsmeta.training.untried import FEWEST_VOTERS, Untried
-from tsmeta.training.validation import ValidationScore
 
 # Random weights give whole curves that say nothing, so a few steps on single rows and on short segments come first.
 ONE_STEP_STEPS, SEGMENT, SEGMENT_STEPS = 8, 12, 10
@@ -94,5 +93,5 @@ class WholeCurves(Schedule):
 
     def _train(self, trial: Trial, fold: Fold, steps: int, *, is_cold: bool) -> Trial:
         stages = curve_stages(self.trainer, trial.system, fold[0], steps, is_cold=is_cold)
-        score = ValidationScore(stages[-1].problem.rollout.on(fold[1], trial.system.start))
+        score = self.trainer.score(stages[-1].problem.rollout.on(fold[1], trial.system.start))
         return self.trainer.stop_early(trial, stages, score, self.untried.handicap(trial.system))

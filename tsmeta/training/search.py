@@ -102,7 +102,7 @@ class Schedule:
 
     def score(self, trial: Trial) -> ValidationScore:
         """On the trial's held-out rows."""
-        return ValidationScore(self.data.rollout(trial.system).on(self.folds[trial.fold][1], trial.system.start))
+        return self.trainer.score(self.data.rollout(trial.system).on(self.folds[trial.fold][1], trial.system.start))
 
 
 def search(space: SearchSpace, schedule: Schedule, restarts: int | None = None) -> list[Trial]:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from tsmeta.dynamics.hidden import HiddenSystem
+from tsmeta.dynamics.rollout import Packed
 from tsmeta.dynamics.system import LagSystem
 from tsmeta.support.arrays import Array
 from tsmeta.support.deadline import seconds_left
@@ -94,7 +95,7 @@ class Trainer:
     The budget is in nominal seconds, counted from the sizes of the matrices and not from a clock, so that
     a seed gives the same model on a fast machine and on a busy one. Only a time limit brings in the clock.
     A search plans its work by the budget. Once the `most` is spent, each stage takes a single step.
-    `transforms` tell which outputs are random walks, whose curves are first trained on their changes.
+    `transforms` tell which outputs are random walks. Those are first trained on their changes, and scored apart.
     """
 
     def __init__(
@@ -146,6 +147,9 @@ class Trainer:
         effort = np.clip(work / self.cost(system, stages), 1e-9, 1)
         return [replace(stage, steps=math.ceil(effort * stage.steps)) for stage in stages]
 
+    def score(self, rollout: Packed) -> ValidationScore:
+        return ValidationScore(rollout, self.transforms)
+
     def step_cost(self, system: Trainable, rows: int, stride: int = 1) -> float:
         """Of one step. The constants are microseconds, fitted to timings on one core."""
         size, outputs, (rolling, differentiating) = len(system.theta), len(system.bounds), system.row_costs
@@ -189,8 +193,8 @@ class Trainer:
         """
         best = system = trial.system
         prior = copy(trial.prior)
-        curve = [score(system)]
-        recent = curve[0]
+        recent, first_error = score.with_rmse(system)
+        curve = [first_error]
         least = recent * doubt(system)
         reason = ""
         cost = 1e-6 * score.measured.size * system.scoring_cost
@@ -199,16 +203,16 @@ class Trainer:
             earlier = len(curve)
             before = system
             for system in self.descend(replace(trial, system=before), stage):
-                error = score(system)
+                value, error = score.with_rmse(system)
                 curve.append(error)
                 self.spent += cost
                 if trial.prior:
                     trial.prior.validation_error = min(min(curve) / self._deviation, 1.0)
                 # While every rollout diverges, the latest is the nearest to one that does not.
-                if error <= min(least, curve[0]) and (doubted := error * doubt(system)) <= least:
+                if value <= least and error <= first_error and (doubted := value * doubt(system)) <= least:
                     best, least = system, doubted
                     prior = copy(trial.prior)
-                recent, waited = (error, 0) if error < stage.gain * recent else (recent, waited + 1)
+                recent, waited = (value, 0) if value < stage.gain * recent else (recent, waited + 1)
                 if waited >= stage.patience and np.isfinite(error):
                     reason = f"the validation error did not fall for {stage.patience} steps"
                     break

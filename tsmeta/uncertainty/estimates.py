@@ -12,6 +12,7 @@ from tsmeta.dynamics.generative import GenerativeSystem
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.jit import one_thread
+from tsmeta.uncertainty.band_size import sized
 from tsmeta.uncertainty.curve_errors import CurveErrors
 from tsmeta.uncertainty.evidence import Evidence
 from tsmeta.uncertainty.held_out import Curves, cross_predict, inflation
@@ -34,16 +35,10 @@ class Uncertainty:
 
     generator: GenerativeSystem | None = None
 
-    def __init__(
-        self, evidence: Evidence, lender: "Uncertainty | None" = None, solve: Callable[[Runs], Ensemble] | None = None
-    ) -> None:
-        """A blend may take its residuals from a `lender`, since its own held-out curves are of shorter fits.
-
-        A model that is linear in its coefficients can `solve` for them on other runs, which takes no search.
-        """
+    def __init__(self, evidence: Evidence, solve: Callable[[Runs], Ensemble] | None = None) -> None:
+        """A model that is linear in its coefficients can `solve` for them on other runs, which takes no search."""
         self.solve = solve
         self.evidence = evidence
-        self.lender = lender
 
     @classmethod
     def stored(cls, **parts: object) -> "Uncertainty":
@@ -62,8 +57,6 @@ class Uncertainty:
     @cached_property
     def warm_up_noise(self) -> Noise | None:
         fit = self.evidence
-        if self.lender is not None:
-            return self.lender.warm_up_noise
         if fit.data.has_scenarios and fit.objective == "scenario" and not fit.ensemble.warmup:
             return None
         # Only a single model that was trained one step ahead has residuals that mean something when fed back.
@@ -78,10 +71,12 @@ class Uncertainty:
 
     @cached_property
     def scenario_noise(self) -> Noise | None:
-        if self.lender is not None:
-            return self.lender.scenario_noise
+        fit = self.evidence
+        if not fit.data.has_scenarios:
+            return None
         with one_thread():
-            return self._whole_curves.noise() if self.evidence.data.has_scenarios else None
+            noise = self._whole_curves.noise()
+            return sized(noise, self._whole_curves) if fit.ensemble.consensus and fit.objective == "scenario" else noise
 
     @cached_property
     def error(self) -> HeldOutError | None:
@@ -122,8 +117,6 @@ class Uncertainty:
     @cached_property
     def curve_errors(self) -> CurveErrors | None:
         fit = self.evidence
-        if self.lender is not None:
-            return self.lender.curve_errors
         if (own := self._own_curves) is None:
             return None
         with one_thread():

@@ -31,7 +31,6 @@ from tsmeta.uncertainty.held_out import Curves
 FITTING_SHARE = 0.8  # of a budget, for the fits on all the runs; and of any time that is left, for each phase
 PATH_SHARE = 0.15  # of a budget, for the generative model
 SHORT_FIT = 2.0  # nominal seconds for one family on one fold, unless the user sets a budget
-LEADING = 0.5  # a model with this weight on every output lends the blend its residuals
 
 
 @dataclass(frozen=True)
@@ -146,11 +145,8 @@ class Auto(Metamodel):
         with np.errstate(all="ignore"):
             path = sum(np.where(weights[name], weights[name] * np.vstack(race.paths[name]), 0) for name in winners)
         verdicts = [self._verdict_of(race, weights, winners, np.asarray(path), m) for m in range(len(requests))]
-        leader = next(iter(winners))
-        lends = weights[leader].min() >= LEADING and not data.train.is_points
-        lender = winners[leader].uncertainty_ if lends else None
         details = [{"_verdict": each} for each in verdicts]
-        return Trained(Ensemble(tuple(members)), details, Curves(race.spans(folds), np.asarray(path)), lender)
+        return Trained(Ensemble(tuple(members)), details, Curves(race.spans(folds), np.asarray(path)))
 
     def _source_of_paths(self, data: TrainingData, requests: Sequence[Request]) -> PathSource:
         if self.objective_ != "scenario" or not seconds_left():

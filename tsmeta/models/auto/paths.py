@@ -21,13 +21,15 @@ OUT_OF_REACH = 1.3  # times the residuals' score on the first fold. The other me
 
 
 def _scores(actual: Array, paths: Array, spans: Array) -> Array:
-    """(runs, scores, outputs): the CRPS of the values, and that of each of the statistics of a run."""
+    """(runs, scores, outputs): the CRPS of the values, of their changes, and of each of the statistics of a run."""
     cuts = np.cumsum(spans[:, 1] - spans[:, 0])[:-1]
     scores = []
     for run, drawn in zip(np.split(actual, cuts), np.split(paths, cuts, axis=1), strict=True):
-        values = fair_crps(run, np.sort(drawn.transpose(1, 2, 0))).mean(axis=0)
-        whole = [fair_crps(each(run.T), np.sort(each(drawn.transpose(2, 0, 1)))) for each in STATISTICS.values()]
-        scores.append([values, *whole])
+        curves = run.T
+        drawn = drawn.transpose(2, 0, 1)  # outputs, paths, rows
+        by_row = [fair_crps(each(curves), np.sort(each(drawn).swapaxes(1, 2))) for each in (np.asarray, np.diff)]
+        whole = [fair_crps(each(curves), np.sort(each(drawn))) for each in STATISTICS.values()]
+        scores.append([*(each.sum(axis=1) / len(run) for each in by_row), *whole])
     return np.nan_to_num(scores, nan=1e300, posinf=1e300)
 
 
@@ -62,7 +64,7 @@ def _compared(training: MemberTraining, uncertainty: Uncertainty) -> tuple[float
 def choose_paths(
     data: TrainingData, requests: Sequence[Request], uncertainty: Uncertainty, budget: float | None
 ) -> PathSource:
-    """By the CRPS of the values, the peak and the roughness of whole held-out runs."""
+    """By the CRPS of the values, their changes, the peak and the roughness of whole held-out runs."""
     if not uncertainty.noise(from_scenario=True).lengths:
         return PathSource()
     training = MemberTraining(data, requests, budget)
@@ -71,7 +73,7 @@ def choose_paths(
     if ratio < OUT_OF_REACH:
         training.train()
         ratio, runs = _compared(training, uncertainty)
-    judged = f"On {counted(runs, 'held-out run')}, the CRPS of values, peaks and roughness was"
+    judged = f"On {counted(runs, 'held-out run')}, the CRPS of values, changes, peaks and roughness was"
     if ratio < 1:
         note = f"Random paths come from a generative model, so their mean is not quite the curve. {judged}"
         return PathSource(training.system, (f"{note} {ratio:.2f} times that of the blend with its residuals.",))

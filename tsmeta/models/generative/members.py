@@ -24,7 +24,6 @@ MOST_STEPS = 3_000  # for one network
 STEP_SECONDS = 1.2e-4  # nominal, of one step of training
 USUAL_BUDGET = 30.0
 START_HIDDEN, START_STEPS = 4, 300  # a run has only one first row to learn from
-CANDIDATES = ((False, 0.15), (True, 0.15))
 INPUT_LAGS = 3
 RESOLUTION = 0.01  # of the usual error: a continuous value counts as an interval so wide, so that atoms can be learnt
 MOST_KEPT, MOST_HELD = 200_000, 5_000  # rows
@@ -109,7 +108,7 @@ class MemberTraining:
         key = output, is_start
         if key in self._chosen:
             return fit_density(kept, held, self._chosen[key], seed).network
-        candidates = [replace(settings, has_regression=has, sparsity=sparsity) for has, sparsity in CANDIDATES]
+        candidates = [replace(settings, has_regression=choice) for choice in (False, True)]
         fits: dict[DensitySettings, FittedDensity] = {}
         for candidate in candidates:
             with time_limit(seconds_left() / (len(candidates) - len(fits))):

@@ -5,7 +5,7 @@ import numpy as np
 from tsmeta.data.inputs import LARGEST_WHOLE
 from tsmeta.dynamics.generative_loops import BELOW_PEAK, VALUE, Support, filter_states
 from tsmeta.support.arrays import Array, span_ages
-from tsmeta.support.text import quoted
+from tsmeta.support.text import listed
 from tsmeta.training.data import TrainingData
 
 FEWEST_STEPS = 20  # that must keep to a rule, with no exception, before it is imposed
@@ -78,5 +78,5 @@ def describe_support(support: Support, targets: tuple[str, ...], output: int) ->
         clauses.append("never falls" if support.direction[output] > 0 else "never rises")
     for extinct in support.extinct[support.frozen[:, output]]:
         names = [name for name, is_named in zip(targets, extinct, strict=True) if is_named]
-        clauses.append(f"stays as it is once {quoted(names)} {'have' if names[1:] else 'has'} fallen to 0")
+        clauses.append(f"stays as it is once {listed(map(repr, names))} {'have' if names[1:] else 'has'} fallen to 0")
     return clauses

@@ -23,7 +23,6 @@ from tsmeta.training.scenario import WholeCurves, curve_error, curve_stages
 from tsmeta.training.search import Ladder, SearchSpace, search
 from tsmeta.training.start import fit_start
 from tsmeta.training.trainer import Trainer, Trial
-from tsmeta.training.validation import ValidationScore
 
 BUDGET = 25.0  # nominal seconds, which only a large ensemble reaches
 FIRST_ORDER_SHARE = 0.35  # of the budget
@@ -148,7 +147,7 @@ class LinearSpace(SearchSpace):
             _system(wide, chosen[: len(theta)], each[: len(theta)], system.start.moved(each[len(theta) :]))
             for each in options
         ]
-        score = ValidationScore(curve_error(self.trainer, systems[0], spans).rollout)
+        score = self.trainer.score(curve_error(self.trainer, systems[0], spans).rollout)
         return self._trained(_with_short_start(min(systems, key=score)), spans)
 
     def _is_kept(self, rows: Rows, output: int) -> list[bool]:
