@@ -53,6 +53,13 @@ def test_a_total_never_falls_and_an_extinction_is_final():
     assert "never falls; stays as it is once 'ill' has fallen to 0" in " ".join(model.summary().split())
 
 
+@pytest.mark.parametrize(("bounds", "is_kept"), [(None, True), ((0, None), False)])
+def test_a_capacity_is_kept_unless_the_bounds_are_stated(bounds, is_kept):
+    frame = queue.frame(30, 0).assign(count=lambda table: table["count"].clip(upper=6))
+    runs = tsmeta.Runs.from_frame(frame, target="count", static=["rate", "shift"], run="run", time="t", bounds=bounds)
+    assert (paths_of(Generative(budget=0.3).fit(runs), {"rate": 2.5, "shift": "night"}).max() == 6) == is_kept
+
+
 def test_a_zero_that_is_left_again_is_no_extinction():
     (paths,) = paths_of(fitted(queue), {"rate": 0.6, "shift": "day"})
     assert np.mean(paths[:, 1:][paths[:, :-1] == 0] > 0) == pytest.approx(1 - np.exp(-0.6), abs=0.12)

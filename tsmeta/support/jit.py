@@ -44,7 +44,8 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def unmanaged(function: Callable[..., Any]) -> Any:
     """As `inline`, for a helper that allocates nothing. Without numba's reference counts, its slices cost nothing."""
-    return numba.njit(_nrt=False, **_OPTIONS)(function)
+    options: dict[str, Any] = {**_OPTIONS, "_nrt": False}
+    return numba.njit(**options)(function)
 
 
 @cache

@@ -9,7 +9,7 @@ from tsmeta.data.runs import common_origin
 from tsmeta.data.splits.groups import Fold
 from tsmeta.data.splits.validation import FOLDS, scenario_folds
 from tsmeta.dynamics.generative import GenerativeMember, GenerativeSystem, InputFeatures, levels_of_values
-from tsmeta.dynamics.generative_loops import LEVEL, VALUE, MixtureNetwork, filter_states
+from tsmeta.dynamics.generative_loops import LEVEL, STATE, VALUE, MixtureNetwork, filter_states
 from tsmeta.models.generative.support import is_extinct, support_of, usual_size
 from tsmeta.structure.request import Request
 from tsmeta.structure.variables import Variable, input_terms, input_values, static_terms, time_term
@@ -21,7 +21,7 @@ from tsmeta.training.density import DensitySettings, FittedDensity, Outcomes, fi
 
 HIDDEN, COMPONENTS = 32, 3
 MOST_STEPS = 3_000  # for one network
-STEP_SECONDS = 1.2e-4  # nominal, of one step of training
+STEP_SECONDS, FEATURE_SECONDS = 7e-5, 1e-6  # nominal: of one step of training, and further for each feature
 USUAL_BUDGET = 30.0
 START_HIDDEN, START_STEPS = 4, 300  # a run has only one first row to learn from
 INPUT_LAGS = 3
@@ -65,7 +65,8 @@ class MemberTraining:
         self.window = 0 if runs.is_points else max(1, requests[0].max_lag)
         self.members: list[GenerativeMember] = []
 
-        steps = (budget or USUAL_BUDGET) / STEP_SECONDS / (len(runs.targets) * (FOLDS + 1))
+        cost = STEP_SECONDS + FEATURE_SECONDS * (self.inputs.width + len(runs.targets) * STATE)
+        steps = (budget or USUAL_BUDGET) / cost / (len(runs.targets) * (FOLDS + 1))
         self._settings = DensitySettings(hidden, components, int(np.clip(steps, 1, MOST_STEPS)))
         self._chosen: dict[tuple[int, bool], DensitySettings] = {}
         self._features = self.inputs.of(runs)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from tsmeta.data.runs import Runs
+from tsmeta.data.spans import thin
 from tsmeta.dynamics.ensemble import Ensemble
 from tsmeta.dynamics.generative import MEAN_PATHS, GenerativeSystem
 from tsmeta.models.generative.members import COMPONENTS, HIDDEN, MemberTraining
@@ -17,6 +19,7 @@ from tsmeta.support.text import counted, wrap
 from tsmeta.training.data import TrainingData
 from tsmeta.uncertainty.held_out import Curves
 
+MOST_HELD_OUT = 4_000  # values of one fold
 TRAINING_SHARE = 0.8  # of a time limit; the rest is for the held-out curves
 
 
@@ -83,12 +86,19 @@ class Generative(Metamodel):
         with time_limit(TRAINING_SHARE * seconds_left()):
             training = MemberTraining(data, requests, self.budget, self.hidden, self.components)
             training.train()
+        return Trained(Ensemble.of(training.system), held_out=self._held_out(training, data.runs))
+
+    def _held_out(self, training: MemberTraining, runs: Runs) -> Curves:
+        """A mean curve takes many paths, so of much data only a sample gets one."""
         mode = "free_run" if self.objective_ == "free_run" else "scenario"
-        curves = []
+        rows = MOST_HELD_OUT // len(runs.targets)
+        curves: list[Curves] = []
         for spans, system in training.held_out():
-            spans = spans if mode == "scenario" else data.runs.after(spans, 1)
-            curves.append(Curves.of(Ensemble.of(system), data.runs, spans, mode))
-        return Trained(Ensemble.of(training.system), held_out=Curves.joined(curves))
+            if curves and not seconds_left():
+                break
+            spans = thin(spans, rows, len(runs.frame)) if mode == "scenario" else thin(runs.after(spans, 1), rows, rows)
+            curves.append(Curves.of(Ensemble.of(system), runs, spans, mode))
+        return Curves.joined(curves)
 
     def _source_of_paths(self, data: TrainingData, requests: Sequence[Request]) -> PathSource:
         return PathSource(self._system)

@@ -28,6 +28,9 @@ def support_of(data: TrainingData) -> Support:
     falls = (changes < 0).sum(axis=0)
     direction = np.where((np.minimum(rises, falls) == 0) & (rises + falls >= FEWEST_STEPS), np.sign(rises - falls), 0)
     low, high = (np.array([data.bounds[name][end] for name in data.runs.targets]) for end in (0, 1))
+    arrivals = np.sum((values[later] == values.max(axis=0)) & (changes > 0), axis=0)
+    is_stated = np.isin(data.runs.targets, [name for name, *_ in data.runs.roles.bounds])
+    high = np.where((arrivals >= FEWEST_STEPS) & ~is_stated, values.max(axis=0), high)  # a capacity
     states = filter_states(values, levels / unit, ages)[0]
     return Support(unit, in_logs, is_whole, low, high, direction.astype(float), *_extinctions(states, later))
 
@@ -74,6 +77,8 @@ def describe_support(support: Support, targets: tuple[str, ...], output: int) ->
     clauses = ["whole numbers"] if support.is_whole[output] else []
     if support.in_logs[output]:
         clauses.append("changes in proportion to the value")
+    if np.isfinite(support.high[output]):
+        clauses.append(f"at most {support.high[output]:g}")
     if support.direction[output]:
         clauses.append("never falls" if support.direction[output] > 0 else "never rises")
     for extinct in support.extinct[support.frozen[:, output]]:
