@@ -51,6 +51,8 @@ reports: .venv/installed-dev
 benchmarks: export JAX_PYTHON := $(CURDIR)/.venv/jax/bin/python
 benchmarks: .venv/installed-torch .venv/installed-peers .venv/jax/installed
 	$(BIN)/python studies/benchmark_simulators.py
+	$(BIN)/python studies/benchmark_paths.py
+	$(BIN)/python studies/benchmark_risk.py
 	$(BIN)/python studies/benchmark_outside.py
 	$(BIN)/python studies/benchmark_scenarios.py
 	$(BIN)/python studies/benchmark_learning.py

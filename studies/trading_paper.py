@@ -11,6 +11,36 @@ import tsmeta
 
 SEEDS = 5
 SPLITS = ("training", "validation", "test")
+FACTS = {
+    **{f"clustering_{lag}": f"ACF of abs(r), lag {lag}" for lag in (1, 5, 20)},
+    "excess_kurtosis": "Excess kurtosis",
+    "return_autocorrelation": "ACF of r, lag 1",
+}
+
+
+def published_network(seed):
+    return tsmeta.LaggedMLP(
+        output_lags=10, input_lags=[0, 1], hidden=10, bypass=False, algorithm="conjugate_gradient", random_state=seed
+    )
+
+
+def stylised_facts():
+    models = {
+        "The paper's MLP": published_network(0),
+        "ADL": tsmeta.ADL(),
+        "ANFIS": tsmeta.ANFIS(),
+        "MLP, trained on free runs": tsmeta.LaggedMLP(objective="free_run"),
+        "`StateSpace`": tsmeta.StateSpace(),
+        "`Generative`": tsmeta.Generative(),
+    }
+    summary = tsmeta.compare("trading", models, modes=["scenario"], jobs=-1).summary
+    means = summary[summary["split"] == "test"].set_index(["model", "metric"])["mean"]
+    sources = {"The simulator": ("ADL", "simulator")} | {name: (name, "mean") for name in models}
+    rows = []
+    for label, (model, end) in sources.items():
+        values = [means.get((model, f"{fact}_{end}"), np.nan) for fact in FACTS]
+        rows.append([label, *("–" if np.isnan(value) else f"{value:.2f}" for value in values)])
+    return table(rows, ["", *FACTS.values()])
 
 
 def case(shared_news, seed):
@@ -18,9 +48,7 @@ def case(shared_news, seed):
     warnings.simplefilter("ignore")
     runs = tsmeta.simulate_trading(shared_news=shared_news, seed=seed)
     parts = runs.split(random_state=seed)
-    model = tsmeta.LaggedMLP(
-        output_lags=10, input_lags=[0, 1], hidden=10, bypass=False, algorithm="conjugate_gradient", random_state=seed
-    ).fit(*parts[:2])
+    model = published_network(seed).fit(*parts[:2])
     test = parts[2]
     held = test.frame.groupby("rep")["price"].transform(lambda price: price.iloc[9]).where(test.frame["step"] >= 10)
 
@@ -104,6 +132,12 @@ def main():
             ],
         ),
         " ".join(notes) + " An r of this size is therefore no evidence for a model of a price; the skill is.",
+        "## Stylised facts",
+        stylised_facts(),
+        "r is the log return, and ACF its autocorrelation. Volatility clustering shows as a lasting autocorrelation of "
+        "abs(r). Each figure is a mean over the simulator's 40 test runs, or over a model's 100 random paths for the "
+        "news of each, from the scenario alone; one seed. A dash: the model or some of its paths diverged, or fell to "
+        "a price of 0. `tsmeta compare trading` writes this table for any models, with intervals.",
     )
     figures(report, *cases[0][:3])
     report.write()

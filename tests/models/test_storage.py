@@ -165,3 +165,11 @@ def test_files_of_format_7_keep_their_alignment_rates_and_consensus(name):
     model = tsmeta.load(FIXTURES / "model_format_7" / f"{name}.json")
     np.testing.assert_allclose(model.simulate(expected), expected[name], rtol=1e-7, atol=1e-7)
     assert model.ensemble_.consensus is not None
+
+
+@pytest.mark.parametrize("name", ["generative", "auto"])
+def test_files_of_format_8_draw_the_paths_that_they_drew(name):
+    expected = pd.read_csv(FIXTURES / "model_format_8" / "expected.csv")
+    model = tsmeta.load(FIXTURES / "model_format_8" / f"{name}.json")
+    np.testing.assert_allclose(model.simulate(expected)["total"], expected[name], rtol=1e-7)
+    np.testing.assert_array_equal(model.sample(expected, 3, 1)["total", 2], expected[f"{name}_path"])

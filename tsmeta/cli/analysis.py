@@ -134,7 +134,12 @@ def risk(
     check_outputs([out], reading.files(source, model_file), plot)
     model = load(model_file)
     runs = read_for(model, source, reading, steps, as_scenarios=steps is not None)
-    event: dict[str, Any] = {"above": above, "below": below, "by": None if by is None else literal(by), "output": output}
+    event: dict[str, Any] = {
+        "above": above,
+        "below": below,
+        "by": None if by is None else literal(by),
+        "output": output,
+    }
     found = risks.risk(model, runs, **event, n=paths, warmup=starting_rows(model, runs, warmup), random_state=seed)
     print(found)
     write_csv(found.table.reset_index(), out)
