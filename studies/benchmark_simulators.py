@@ -100,9 +100,10 @@ def race_table(results):
 
 
 def coverage_table(results):
-    own = results[results["part"] == "80_runs"].pivot(index="seed", columns="ensemble", values="coverage")
-    rows = [[name, spread(own[name])] for name in ENSEMBLES]
-    return table([*rows, ["**Mean**", spread(own[list(ENSEMBLES)].mean(axis=1))]], ["Simulator", "80 runs"])
+    own = results[results["part"].eq("80_runs") & results["seed"].eq(SEEDS[0])].set_index("ensemble")
+    shares = own.loc[list(ENSEMBLES), "coverage"]
+    rows = [[name, f"{share:.2f}"] for name, share in (*shares.items(), ("**Mean**", shares.mean()))]
+    return table(rows, ["Simulator", "80 runs"])
 
 
 def cost_table(results):
@@ -130,8 +131,8 @@ def main(arguments):
         "geometric mean over the outputs.",
         "## The share of test values inside the 90% band",
         coverage_table(results),
-        "Over all rows and outputs of the 40 test scenarios. A value that the band holds exactly, as where an output "
-        "rests at zero, counts as inside.",
+        "Over all rows and outputs of the 40 test scenarios, with the first seed. A value at an end of the band, as "
+        "where an output rests at zero, counts as inside.",
         "## Random simulators",
         ratio_table(results, RANDOM, ("80_runs",)),
         "Most of the error on these is the simulator's own noise, which no model removes.",

@@ -4,20 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tsmeta.data.spans import count_rows
+from tsmeta.data.spans import thin
 from tsmeta.models.generative.members import MemberTraining
 from tsmeta.models.trained import PathSource
 from tsmeta.structure.request import Request
-from tsmeta.support.arrays import Array, evenly_chosen, span_rows
+from tsmeta.support.arrays import Array, span_rows
 from tsmeta.support.text import counted
 from tsmeta.training.data import TrainingData
 from tsmeta.uncertainty.estimates import Uncertainty
+from tsmeta.uncertainty.evidence import Evidence
+from tsmeta.uncertainty.held_out import Curves, inflation
 from tsmeta.uncertainty.path_scores import STATISTICS, fair_crps
 from tsmeta.uncertainty.sampling import random_paths
 
 PATHS = 50
 MOST_ROWS = 5_000  # that are scored on one fold
-OUT_OF_REACH = 1.3  # times the residuals' score on the first fold. The other members are then not trained.
+OUT_OF_REACH = 1.5  # times the residuals' score on the first fold. The other members are then not trained.
 
 
 def _scores(actual: Array, paths: Array, spans: Array) -> Array:
@@ -33,26 +35,36 @@ def _scores(actual: Array, paths: Array, spans: Array) -> Array:
     return np.nan_to_num(scores, nan=1e300, posinf=1e300)
 
 
+def _curves_as_if_new(fit: Evidence, spans: Array) -> Array:
+    """The blend's held-out curves. On its other runs, its own curves with errors that are enlarged to match those.
+
+    One fold of a random simulator is too noisy a judge, and the blend has often held out no more.
+    """
+    assert fit.held_out is not None
+    outputs = fit.data.runs.outputs()
+    rows, held = span_rows(spans), span_rows(fit.held_out.spans)
+    errors = outputs[rows] - Curves.of(fit.ensemble, fit.data.runs, spans, "scenario").path
+    curves = outputs.copy()
+    curves[rows] -= inflation(outputs[held] - fit.held_out.path, errors) * errors
+    curves = np.clip(curves, outputs.min(axis=0), outputs.max(axis=0))
+    curves[held] = fit.held_out.path
+    return curves[rows]
+
+
 def _compared(training: MemberTraining, uncertainty: Uncertainty) -> tuple[float, int]:
-    """The generative model's score over that of the residuals, on the runs that both held out; and their number.
+    """The generative model's score over that of the residuals, on the runs that it held out; and their number.
 
     Each score of each output counts by its relative difference, which is bounded, so that no single one decides.
     """
     fit = uncertainty.evidence
-    assert fit.held_out is not None
     runs = fit.data.runs
-    centre = np.full((len(runs.frame), len(runs.targets)), np.nan)
-    centre[span_rows(fit.held_out.spans)] = fit.held_out.path
     noise = uncertainty.noise(from_scenario=True)
     own, residual = [], []
     for seed, (spans, system) in enumerate(training.held_out()):
-        spans = spans[np.isin(spans[:, 0], fit.held_out.spans[:, 0])]
-        if not len(spans):
-            continue
-        spans = spans[evenly_chosen(len(spans), 1 + len(spans) * MOST_ROWS // count_rows(spans))]
-        rows = span_rows(spans)
-        actual = runs.outputs()[rows]
-        resampled = random_paths(fit.ensemble, noise, runs, spans, None, runs.targets, PATHS, seed, centre[rows])
+        spans = thin(spans, MOST_ROWS, len(runs.frame))
+        centre = _curves_as_if_new(fit, spans)
+        actual = runs.outputs()[span_rows(spans)]
+        resampled = random_paths(fit.ensemble, noise, runs, spans, None, runs.targets, PATHS, seed, centre)
         with np.errstate(all="ignore"):
             own.append(_scores(actual, system.sample(runs, spans, None, PATHS, seed), spans))
             residual.append(_scores(actual, resampled, spans))
@@ -73,7 +85,7 @@ def choose_paths(
     if ratio < OUT_OF_REACH:
         training.train()
         ratio, runs = _compared(training, uncertainty)
-    judged = f"On {counted(runs, 'held-out run')}, the CRPS of values, changes, peaks and roughness was"
+    judged = f"On {counted(runs, 'run')}, the CRPS of values, changes, peaks and roughness was"
     if ratio < 1:
         note = f"Random paths come from a generative model, so their mean is not quite the curve. {judged}"
         return PathSource(training.system, (f"{note} {ratio:.2f} times that of the blend with its residuals.",))

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from tsmeta.data.runs import common_origin
-from tsmeta.data.splits.groups import Fold
 from tsmeta.data.splits.validation import FOLDS, scenario_folds
 from tsmeta.dynamics.generative import GenerativeMember, GenerativeSystem, InputFeatures, levels_of_values
 from tsmeta.dynamics.generative_loops import LEVEL, STATE, VALUE, MixtureNetwork, filter_states
@@ -40,12 +39,6 @@ def _variables(data: TrainingData, requests: Sequence[Request]) -> tuple[Variabl
     return (*dict.fromkeys(varying), *(time_term(runs) if data.has_scenarios else ()))
 
 
-def _folds(data: TrainingData) -> list[Fold]:
-    """Each member learns from a part of the training data, also where validation runs are there to stop it."""
-    folds = scenario_folds(data.train, data.seed) if data.has_scenarios or data.train.is_points else data.folds(0)
-    return folds if data.validation_spans is None else [(kept, data.validation_spans) for kept, _ in folds]
-
-
 class MemberTraining:
     """Trains one member after another. The first also chooses, for each output, whether to start from a regression."""
 
@@ -59,7 +52,7 @@ class MemberTraining:
     ) -> None:
         runs = data.runs
         self.data = data
-        self.folds = _folds(data)
+        self.folds = scenario_folds(data.train, data.seed) if data.has_scenarios or runs.is_points else data.folds(0)
         self.support = support_of(data)
         self.inputs = InputFeatures(_variables(data, requests), data.backcast, common_origin(data.train))
         self.window = 0 if runs.is_points else max(1, requests[0].max_lag)
@@ -80,9 +73,7 @@ class MemberTraining:
         return GenerativeSystem(self.data.runs.targets, self.inputs, self.support, tuple(self.members), self.window)
 
     def held_out(self) -> list[tuple[Array, GenerativeSystem]]:
-        """Spans, each with the members that did not learn from them."""
-        if self.data.validation_spans is not None:
-            return [(self.data.validation_spans, self.system)]
+        """Each member, with the spans of the training runs that it did not learn from."""
         places = range(len(self.members))
         return [(self.folds[place][1], self.system.only(slice(place, place + 1))) for place in places]
 
@@ -118,11 +109,13 @@ class MemberTraining:
         return fits[self._chosen[key]].network
 
     def _outcomes(self, output: int, is_start: bool) -> tuple[Outcomes, Outcomes]:
-        """The rows of the next member's fold that are kept, and those that are held out."""
+        """The rows of the next member's fold that are kept, and those that stop it: any validation runs, or the rest."""
+        kept, held = self.folds[len(self.members)]
+        held = held if self.data.validation_spans is None else self.data.validation_spans
         is_drawn = (self._ages == 0) == is_start
         for extinct in self.support.extinct[self.support.frozen[:, output]]:
             is_drawn &= ~is_extinct(self._before, extinct)
-        kept, held = (rows[is_drawn[rows]] for rows in map(span_rows, self.folds[len(self.members)]))
+        kept, held = (rows[is_drawn[rows]] for rows in map(span_rows, (kept, held)))
         if not (len(kept) and len(held)):  # the first rows of one or two runs
             kept = held = np.flatnonzero(is_drawn)
         kept = kept[evenly_chosen(len(kept), MOST_KEPT)]

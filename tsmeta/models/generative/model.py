@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from tsmeta.data.runs import Runs
 from tsmeta.data.spans import thin
 from tsmeta.dynamics.ensemble import Ensemble
 from tsmeta.dynamics.generative import MEAN_PATHS, GenerativeSystem
@@ -86,14 +85,16 @@ class Generative(Metamodel):
         with time_limit(TRAINING_SHARE * seconds_left()):
             training = MemberTraining(data, requests, self.budget, self.hidden, self.components)
             training.train()
-        return Trained(Ensemble.of(training.system), held_out=self._held_out(training, data.runs))
+        return Trained(Ensemble.of(training.system), held_out=self._held_out(training, data))
 
-    def _held_out(self, training: MemberTraining, runs: Runs) -> Curves:
+    def _held_out(self, training: MemberTraining, data: TrainingData) -> Curves:
         """A mean curve takes many paths, so of much data only a sample gets one."""
         mode = "free_run" if self.objective_ == "free_run" else "scenario"
+        runs = data.runs
         rows = MOST_HELD_OUT // len(runs.targets)
         curves: list[Curves] = []
-        for spans, system in training.held_out():
+        parts = training.held_out() if data.validation_spans is None else [(data.validation_spans, training.system)]
+        for spans, system in parts:
             if curves and not seconds_left():
                 break
             spans = thin(spans, rows, len(runs.frame)) if mode == "scenario" else thin(runs.after(spans, 1), rows, rows)
