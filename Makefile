@@ -46,13 +46,14 @@ reports: .venv/installed-dev
 	$(BIN)/python studies/calibration.py
 	$(BIN)/python studies/benchmark_reading.py
 	$(BIN)/python studies/benchmark_memory.py
+	$(BIN)/python studies/benchmark_time.py
+	$(BIN)/python studies/benchmark_risk.py
 
 # Needs TSMETA_DATA: see docs/benchmarks.md.
 benchmarks: export JAX_PYTHON := $(CURDIR)/.venv/jax/bin/python
 benchmarks: .venv/installed-torch .venv/installed-peers .venv/jax/installed
 	$(BIN)/python studies/benchmark_simulators.py
 	$(BIN)/python studies/benchmark_paths.py
-	$(BIN)/python studies/benchmark_risk.py
 	$(BIN)/python studies/benchmark_outside.py
 	$(BIN)/python studies/benchmark_scenarios.py
 	$(BIN)/python studies/benchmark_learning.py

@@ -8,7 +8,7 @@ from scipy import stats
 
 import tsmeta
 from tsmeta import Constraint, Probability, Quantile, TsmetaError
-from tsmeta.analysis.summaries import wilson_interval
+from tsmeta.analysis.summaries import Passing, wilson_interval
 from tsmeta.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::tsmeta.ExtrapolationWarning")
@@ -69,10 +69,10 @@ def test_measured_rows_start_the_paths_and_do_not_count():
 
 def test_a_date_is_a_time():
     clock = pd.date_range("2025-01-01", periods=9).to_numpy()
-    assert Probability(above=1, by="2025-01-04").last_row(clock) == 3
+    assert Passing(above=1, by="2025-01-04").last_row(clock) == 3
     with pytest.raises(TsmetaError, match="Give a time within it"):
-        Probability(above=1, by=3).last_row(clock)
-    assert Probability(above=1, by=0.3).last_row(0.1 * np.arange(9)) == 3
+        Passing(above=1, by=3).last_row(clock)
+    assert Passing(above=1, by=0.3).last_row(0.1 * np.arange(9)) == 3
 
 
 def test_wilsons_interval_is_scipys():

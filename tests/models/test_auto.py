@@ -160,4 +160,7 @@ def test_a_fitted_family_goes_on_if_it_is_near_and_another_only_if_it_is_close(e
 def test_a_family_is_not_chosen_on_the_few_runs_that_it_alone_held_out(lacking, goes_on, running, monkeypatch):
     race = race_of({"state_space": 1, "mlp": 0.6}, fitted=["state_space", "mlp"])
     monkeypatch.setattr("tsmeta.models.auto.race.own_path", lambda *given: race.paths[lacking][0])
-    assert (race.goes_on(2, [lacking]), race.running) == (goes_on, running)
+    assert race.is_over(1, [lacking]) != goes_on
+    if goes_on:
+        race.drop_the_unjudged(1, [lacking])
+    assert race.running == running

@@ -9,7 +9,7 @@ from scipy import stats
 
 from tsmeta.analysis.scenario import note_lines, output_of, sampled, times
 from tsmeta.analysis.sensitivity import sobol_indices
-from tsmeta.analysis.summaries import TAIL, Probability, wilson_interval
+from tsmeta.analysis.summaries import TAIL, Passing, Probability, wilson_interval
 from tsmeta.data.runs import Runs
 from tsmeta.data.splits.validation import FEWEST_SCENARIOS
 from tsmeta.models.batches import one_warning_of_each_kind
@@ -109,7 +109,7 @@ def risk(
         With `.table` and `.over_time`; and for one scenario `.probability`, `.low` and `.high`.
     """
     output = output_of(model, output)
-    event = Probability(above=above, below=below, by=by)
+    event = Passing(above=above, below=below, by=by)
     check_bounded("n", n, "ROWS", 20)
     domain = model.domain_
     if by is not None and domain.roles.points:

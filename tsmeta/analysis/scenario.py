@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.analysis.factors import Bounds, Drawn, Varied, static_factors, warn_beyond_ranges
-from tsmeta.analysis.summaries import SUMMARIES, OfPaths, Summary
+from tsmeta.analysis.summaries import SUMMARIES, OfPaths, Summary, with_arithmetic
 from tsmeta.data.coverage import table_of_search
 from tsmeta.data.domain import Domain
 from tsmeta.data.runs import Runs
@@ -163,19 +163,19 @@ class Scenario:
         value: ValueFunction | None = None,
         seed: int = 0,
     ) -> None:
-        self.model, self.output, self.summary = model, MERIT if value else output_of(model, output), summary
+        self.model = model
+        self.output = MERIT if value else output_of(model, output)
+        self.summary = with_arithmetic(summary)
         self.fixed, self.steps, self.value, domain = fixed, steps, value, model.domain_
         self.seed = seed
-        if not isinstance(summary, OfPaths):
-            check_choice("summary", summary, SUMMARIES)
-        elif value is not None:
+        if self.is_random and value is not None:
             raise TsmetaError("a figure of merit is of mean outputs, and has no random paths. Name an output instead.")
         check_bounded("steps", steps, "ROWS", optional=True)
         if steps is not None and domain.roles.points:
             raise TsmetaError("the model is of points, which have no time. Leave out steps.")
         self.label = self.output if domain.roles.points else f"{summary} {self.output}"
-        if isinstance(summary, OfPaths):
-            self.label = summary.label(self.output)
+        if isinstance(self.summary, OfPaths):
+            self.label = self.summary.label(self.output)
         self.skipped = 0 if model.ensemble_.has_start else model.warmup_  # rows that the model does not predict
         known = typical_run(model, 1).to_dict("records")[0]
         fixed = {name: np.asarray(each) if np.ndim(each) else each for name, each in fixed.items() if name in known}

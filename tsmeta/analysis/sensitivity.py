@@ -18,7 +18,7 @@ from tsmeta.analysis.scenario import (
     training_values,
     warned,
 )
-from tsmeta.analysis.summaries import SUMMARIES, OfPaths, Summary
+from tsmeta.analysis.summaries import SUMMARIES, Probability, Quantile, Summary
 from tsmeta.data.runs import Runs
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.support.arrays import Array
@@ -142,7 +142,7 @@ def sobol_indices(
         With the indices as `.table`.
     """
     check_bounded("n", n, "ROWS", 16, optional=True)
-    if not isinstance(summary, OfPaths):
+    if not isinstance(summary, Probability | Quantile):
         check_choice("summary", summary, [*SUMMARIES, EACH_STEP])
     by_step = summary == EACH_STEP
     scenario = Scenario(model, output, "mean" if by_step else summary, runs, fixed or {}, steps, seed=random_state)

@@ -62,6 +62,38 @@ class Probability:
                 f"every value is above {self.above:g} or below {self.below:g}. Swap the two, or give one."
             )
 
+
+@shared_text(Probability)
+@dataclass(frozen=True)
+class Quantile:
+    """As a `summary`: a quantile, over the model's random paths, of what is taken of each.
+
+    Parameters
+    ----------
+    share : float
+        Of the paths that lie below it, such as 0.95.
+    of : {"peak", "mean", "last"}
+        What is taken of each path.
+    paths
+        As in `Probability`.
+    """
+
+    share: float
+    of: str = "peak"
+    paths: int = field(default=PATHS, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_bounded("paths", self.paths, "RUNS", 2)
+        check_choice("of", self.of, SUMMARIES)
+        if not (_is_number(self.share) and 0 < self.share < 1):
+            raise TsmetaError(f"a quantile is a share between 0 and 1, such as 0.95, not {self.share!r}.")
+        if (needed := int(np.ceil(1 / min(self.share, 1 - self.share) - 1e-6))) > self.paths:
+            raise TsmetaError(f"the quantile {self.share:g} takes at least {needed:,} paths. Raise paths (--paths).")
+
+
+class Passing(Probability):
+    """The arithmetic of a `Probability`, which is no part of the public API."""
+
     def label(self, output: str) -> str:
         sides = [
             f"{output} {sign} {level:g}" for sign, level in ((">", self.above), ("<", self.below)) if level is not None
@@ -102,32 +134,8 @@ class Probability:
         return float(low), float(high)
 
 
-@shared_text(Probability)
-@dataclass(frozen=True)
-class Quantile:
-    """As a `summary`: a quantile, over the model's random paths, of what is taken of each.
-
-    Parameters
-    ----------
-    share : float
-        Of the paths that lie below it, such as 0.95.
-    of : {"peak", "mean", "last"}
-        What is taken of each path.
-    paths
-        As in `Probability`.
-    """
-
-    share: float
-    of: str = "peak"
-    paths: int = field(default=PATHS, kw_only=True)
-
-    def __post_init__(self) -> None:
-        check_bounded("paths", self.paths, "RUNS", 2)
-        check_choice("of", self.of, SUMMARIES)
-        if not (_is_number(self.share) and 0 < self.share < 1):
-            raise TsmetaError(f"a quantile is a share between 0 and 1, such as 0.95, not {self.share!r}.")
-        if (needed := int(np.ceil(1 / min(self.share, 1 - self.share) - 1e-6))) > self.paths:
-            raise TsmetaError(f"the quantile {self.share:g} takes at least {needed:,} paths. Raise paths (--paths).")
+class PathQuantile(Quantile):
+    """The arithmetic of a `Quantile`."""
 
     def label(self, output: str) -> str:
         return f"{100 * self.share:g}% quantile of {self.of} {output}"
@@ -144,5 +152,14 @@ class Quantile:
         return -np.inf if np.isnan(low) else float(low), np.inf if np.isnan(high) else float(high)
 
 
-OfPaths = Probability | Quantile
-Summary = str | OfPaths
+Summary = str | Probability | Quantile
+OfPaths = Passing | PathQuantile
+
+
+def with_arithmetic(summary: Summary) -> str | OfPaths:
+    if isinstance(summary, Probability):
+        return Passing(**vars(summary))
+    if isinstance(summary, Quantile):
+        return PathQuantile(**vars(summary))
+    check_choice("summary", summary, SUMMARIES)
+    return summary

@@ -12,7 +12,7 @@ import numpy as np
 from tsmeta.dynamics.generative_loops import MixtureNetwork
 from tsmeta.support.arrays import Array, to_digits
 from tsmeta.support.deadline import seconds_left
-from tsmeta.training.density_loops import Adam, Weights, loss_of, train_steps
+from tsmeta.training.density_loops import Adam, Layers, loss_of, train_steps
 
 BATCH = 128  # rows
 LEARNING_RATE = 6e-3
@@ -65,11 +65,11 @@ def _ties(components: int) -> Array:
     return np.vstack([shared, np.eye(3 * components)]).astype(np.float32)
 
 
-def _first_weights(width: int, settings: DensitySettings, rng: np.random.Generator) -> Weights:
+def _first_weights(width: int, settings: DensitySettings, rng: np.random.Generator) -> Layers:
     """The mixture begins the same for all rows, with about unit variance."""
     hidden = settings.hidden
     outputs = 2 + 3 * settings.components
-    weights = Weights.zeros([(width, hidden), (hidden, hidden), (hidden,), (hidden, outputs), (width, outputs)])
+    weights = Layers.zeros([(width, hidden), (hidden, hidden), (hidden,), (hidden, outputs), (width, outputs)])
     weights.first[:] = rng.normal(size=(width, hidden)) * 0.5 / np.sqrt(width)
     weights.first[0] = rng.normal(size=hidden) * 0.3
     weights.second[:] = rng.normal(size=(hidden, hidden)) / np.sqrt(hidden)
@@ -80,7 +80,7 @@ def _first_weights(width: int, settings: DensitySettings, rng: np.random.Generat
 
 def _descend(
     kept: Outcomes, held: Outcomes, settings: DensitySettings, rng: np.random.Generator
-) -> tuple[Weights, float]:
+) -> tuple[Layers, float]:
     """The moving average of the weights at the check with the least held-out loss, and that loss."""
     ties = _ties(settings.components)
     weights = _first_weights(kept.features.shape[1], settings, rng)

@@ -16,7 +16,7 @@ LEAST_LOG_DEVIATION = -10.0
 ZERO = np.float32(0)
 
 
-class Weights(NamedTuple):
+class Layers(NamedTuple):
     """The layers of a `MixtureNetwork` in single precision, as views of one `flat` array."""
 
     flat: Array
@@ -27,13 +27,13 @@ class Weights(NamedTuple):
     skip: Array
 
     @classmethod
-    def zeros(cls, shapes: Sequence[tuple[int, ...]]) -> Weights:
+    def zeros(cls, shapes: Sequence[tuple[int, ...]]) -> Layers:
         ends = np.cumsum(list(map(math.prod, shapes)))
         flat = np.zeros(ends[-1], np.float32)
         return cls(flat, *(part.reshape(shape) for part, shape in zip(np.split(flat, ends[:-1]), shapes, strict=True)))
 
-    def copy(self) -> Weights:
-        copied = Weights.zeros([layer.shape for layer in self[1:]])
+    def copy(self) -> Layers:
+        copied = Layers.zeros([layer.shape for layer in self[1:]])
         copied.flat[:] = self.flat
         return copied
 
@@ -41,14 +41,14 @@ class Weights(NamedTuple):
 class Adam(NamedTuple):
     """The latest gradient; and moving averages of the gradient, of its square, of its length, and of the weights."""
 
-    gradient: Weights
+    gradient: Layers
     mean: Array
     square: Array
     length: Array
-    average: Weights
+    average: Layers
 
     @classmethod
-    def at(cls, weights: Weights) -> Adam:
+    def at(cls, weights: Layers) -> Adam:
         return cls(weights.copy(), np.zeros(len(weights.flat)), np.zeros(len(weights.flat)), np.ones(1), weights.copy())
 
 
@@ -100,7 +100,7 @@ def _mixture_loss(mixtures: Array, low: Array, high: Array, gradient: Array, own
 
 
 @inline
-def _forward(weights: Weights, ties: Array, features: Array) -> tuple[Array, Array, Array]:
+def _forward(weights: Layers, ties: Array, features: Array) -> tuple[Array, Array, Array]:
     first = np.maximum(features @ weights.first, ZERO)
     second = first @ weights.second
     for row in range(len(second)):
@@ -110,7 +110,7 @@ def _forward(weights: Weights, ties: Array, features: Array) -> tuple[Array, Arr
 
 
 @jit
-def loss_of(weights: Weights, ties: Array, features: Array, low: Array, high: Array) -> float:
+def loss_of(weights: Layers, ties: Array, features: Array, low: Array, high: Array) -> float:
     """The mean negative log-probability that the network gives to the intervals."""
     mixtures = _forward(weights, ties, features)[2]
     return _mixture_loss(mixtures, low, high, np.empty_like(mixtures), np.empty(mixtures.shape[1]))
@@ -124,7 +124,7 @@ def _through_rectifier(slopes: Array, units: Array) -> None:
 
 
 @inline
-def _backward(weights: Weights, ties: Array, features: Array, low: Array, high: Array, gradient: Weights) -> None:
+def _backward(weights: Layers, ties: Array, features: Array, low: Array, high: Array, gradient: Layers) -> None:
     first, second, mixtures = _forward(weights, ties, features)
     at_mixtures = np.empty_like(mixtures)
     _mixture_loss(mixtures, low, high, at_mixtures, np.empty(mixtures.shape[1]))
@@ -157,7 +157,7 @@ def _adam_step(weights: Array, adam: Adam, number: int, rate: float) -> None:
 
 
 @unmanaged
-def _shrink_features(weights: Weights, amount: float) -> None:
+def _shrink_features(weights: Layers, amount: float) -> None:
     """The proximal step of the group lasso, which silences a feature that does not help. The constant is spared."""
     for feature in range(1, len(weights.first)):
         total = 1e-18
@@ -172,7 +172,7 @@ def _shrink_features(weights: Weights, amount: float) -> None:
 
 @jit
 def train_steps(
-    weights: Weights,
+    weights: Layers,
     adam: Adam,
     ties: Array,
     features: Array,

@@ -148,7 +148,8 @@ class Trainer:
         return [replace(stage, steps=math.ceil(effort * stage.steps)) for stage in stages]
 
     def score(self, rollout: Packed) -> ValidationScore:
-        return ValidationScore(rollout, self.transforms)
+        """One record may add up its changes with no noise, as a position does. Its plain RMSE judges it better."""
+        return ValidationScore(rollout, self.transforms if self.data.has_scenarios else ())
 
     def step_cost(self, system: Trainable, rows: int, stride: int = 1) -> float:
         """Of one step. The constants are microseconds, fitted to timings on one core."""

@@ -109,7 +109,7 @@ class MemberTraining:
         return fits[self._chosen[key]].network
 
     def _outcomes(self, output: int, is_start: bool) -> tuple[Outcomes, Outcomes]:
-        """The rows of the next member's fold that are kept, and those that stop it: any validation runs, or the rest."""
+        """The rows that the next member learns from, and those that stop it: any validation runs, or the rest."""
         kept, held = self.folds[len(self.members)]
         held = held if self.data.validation_spans is None else self.data.validation_spans
         is_drawn = (self._ages == 0) == is_start
