@@ -145,9 +145,8 @@ def measure(only, path):
 
 
 def cost(rows):
-    if rows.empty:
+    if rows.empty or np.isnan((first := rows.sort_values("seed").iloc[0])["seconds"]):
         return "–"
-    first = rows.sort_values("seed").iloc[0]
     is_alone = first["method"] == "auto"
     return f"{first['seconds']:.0f}; {first['gigabytes']:.1f} GB" if is_alone else f"{rows['seconds'].median():.0f}"
 

@@ -1,4 +1,4 @@
-"""How often the interval of `risk` holds the simulator's own probability, on the random tasks of the suite."""
+"""How often the interval of `risk` holds the simulator's own probability, on random tasks of the suite."""
 
 import warnings
 
@@ -8,6 +8,7 @@ from joblib import Parallel, delayed
 
 import tsmeta
 
+TASKS = ("market", "clinic", "inventory", "epidemic", "ants")  # the department is too slow for so many replications
 SIZES = (20, 80)
 SCENARIOS, REPLICATIONS = 12, 250
 PILOT = 50  # of the replications, which set the levels
@@ -43,9 +44,8 @@ def measured(name):
 
 def main():
     report = Report("risk", "The intervals of `risk`")
-    names = [name for name in tsmeta.benchmark_names() if tsmeta.benchmark_task(name).is_random]
-    figures = Parallel(-1)(delayed(measured)(name) for name in names)
-    rows = zip([*names, "**Mean**"], [*figures, np.mean(figures, axis=0)], strict=True)
+    figures = Parallel(-1)(delayed(measured)(name) for name in TASKS)
+    rows = zip([*TASKS, "**Mean**"], [*figures, np.mean(figures, axis=0)], strict=True)
     header = ["Task", *(f"{size} runs: {what}" for size in SIZES for what in ("coverage", "width", "error"))]
     report.add(
         table([[name, *(f"{each:.2f}" for each in row)] for name, row in rows], header),

@@ -1,4 +1,4 @@
-"""The real time of small budgets and time limits, and how a fit with fixed settings scales. Run it on an idle machine."""
+"""The real time of small budgets and of time limits, and how fits scale. Run it on an idle machine."""
 
 import time
 import warnings
@@ -80,8 +80,8 @@ def main():
             "On the same runs, with 2 outputs. `Auto` has all cores, and starts its workers within the time.",
             "## Ten times the size, with fixed settings",
             scaling_table(),
-            f"The seconds on {', '.join(f'{count} {size}' for size, count in SIZES.items())}; and the factor on them "
-            "with ten times as many of each.",
+            "The seconds on 20 runs of 50 steps, with 2 input series and 1 output; and the factor on them with ten "
+            "times as many of each. Fixed costs are a large part of so small a fit.",
         )
     report.write()
 

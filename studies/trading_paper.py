@@ -39,7 +39,7 @@ def stylised_facts():
     rows = []
     for label, (model, end) in sources.items():
         values = [means.get((model, f"{fact}_{end}"), np.nan) for fact in FACTS]
-        rows.append([label, *("–" if np.isnan(value) else f"{value:.2f}" for value in values)])
+        rows.append([label, *("–" if np.isnan(value) else f"{value:z.2f}" for value in values)])
     return table(rows, ["", *FACTS.values()])
 
 

@@ -161,6 +161,15 @@ def test_auto_takes_its_paths_from_a_generative_model_on_a_random_simulator(tmp_
     assert (tmp_path / "auto.html").stat().st_size
 
 
+def test_a_scenario_without_an_input_that_only_the_paths_need_gets_residuals_and_a_warning():
+    frame = queue.frame(20, 0)
+    model = tsmeta.ADL().fit(tsmeta.Runs.from_frame(frame, target="count", static="rate", run="run", time="t"))
+    model.uncertainty_.generator = fitted(queue).uncertainty_.generator
+    with pytest.warns(tsmeta.AssumptionWarning, match="lacks 'shift'"):
+        paths = paths_of(model, {"rate": 2.0}, 5)
+    assert np.isfinite(paths).all() and (paths != paths.round()).any()
+
+
 def test_auto_keeps_its_residuals_on_a_deterministic_simulator():
     rates = np.linspace(0.05, 0.3, 20)
     frame = pd.concat(pd.DataFrame({"run": k, "t": range(30), "k": k, "y": np.sin(k * np.arange(30))}) for k in rates)

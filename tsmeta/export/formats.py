@@ -41,8 +41,8 @@ def export(
     systems = model.ensemble_.systems
     if isinstance(systems[0], GenerativeSystem):
         raise TsmetaError(
-            f"a Generative model cannot be exported to {listed(ENDINGS)}: its curve is the mean of random paths, which "
-            f"none of them draws. Share it with save. {FAMILIES} can be exported."
+            "a Generative model cannot be exported to .html, .fmu, .onnx or .fis: its curve is the mean of random "
+            f"paths, which none of them draws. Share it with save. {FAMILIES} can be exported."
         )
     if not all(map(_is_readable, systems)):
         raise TsmetaError(

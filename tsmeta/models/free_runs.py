@@ -190,10 +190,16 @@ class FreeRun:
     def random_paths(self, uncertainty: Uncertainty, n: int, seed: int) -> Array:
         """(n, rows in the spans, outputs), with the same warnings."""
         generator = uncertainty.generator
-        # A scenario may leave out the inputs that the model's mean does not use.
-        if generator is None or not set(generator.columns(True)) <= set(self.runs.frame):
+        needed = generator.columns(True) if generator else []
+        if lacking := [name for name in needed if name not in self.runs.frame]:  # the model's mean does not use them
+            message = (
+                f"the scenario lacks {lacking[0]!r}, which the generative model of the paths needs, so they are drawn "
+                "from residuals. Add that input for paths like the simulator's."
+            )
+            warnings.warn(message, AssumptionWarning, stacklevel=3)
+        if generator is None or lacking:
             return self._paths_of_residuals(uncertainty.noise(from_scenario=self.measured is None), n, seed)
-        paths = generator.sample(self.runs, self.spans, self.measured, n, seed)
+        paths = generator.sample(self.domain.checked(self.runs, needed), self.spans, self.measured, n, seed)
         if found := self._first_wild(paths):
             warnings.warn(f"a random path of {found}. It is returned as computed.", DivergenceWarning, stacklevel=3)
         return paths

@@ -37,9 +37,6 @@ class Outcomes:
     def __len__(self) -> int:
         return len(self.value)
 
-    def take(self, rows: Array) -> Outcomes:
-        return Outcomes(self.features[rows], self.value[rows], self.low[rows], self.high[rows])
-
 
 @dataclass(frozen=True)
 class DensitySettings:
