@@ -195,8 +195,11 @@ def test_fitted_models(name, tmp_path, browser):
     assert_agreement(model, runs.frame, tmp_path, browser)
 
 
-@pytest.mark.parametrize(
-    "path", sorted(FIXTURES.glob("model_format_*/*.json")), ids=lambda p: f"{p.parent.name}-{p.stem}"
-)
+STORED = sorted(
+    path for path in FIXTURES.glob("model_format_*/*.json") if path.stem != "generative"
+)  # it has no export
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda p: f"{p.parent.name}-{p.stem}")
 def test_stored_models_of_every_format(path, tmp_path, browser):
     assert_agreement(tsmeta.load(path), pd.read_csv(path.with_name("expected.csv")), tmp_path, browser)
