@@ -295,7 +295,7 @@ def _confirm(
 
     others = {limit.label: estimate(limit) for limit in limits}
     if isinstance(goal.summary, OfPaths):
-        found = estimate(goal)
+        found = goal.summary.of_all(results)
         return Confirmation(found, *(goal.summary.interval(results) if is_random else (found, found)), count, others)
 
     def mean_of(kept: Array) -> float:

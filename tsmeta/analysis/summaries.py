@@ -22,9 +22,9 @@ def wilson_interval(share: Any, count: Any) -> tuple[Any, Any]:
     """The 95% score interval of a proportion (Wilson 1927)."""
     weight = stats.norm.isf(TAIL) ** 2 / count
     half = np.sqrt(weight * share * (1 - share) + weight**2 / 4)
-    return np.maximum((share + weight / 2 - half) / (1 + weight), 0), np.minimum(
-        (share + weight / 2 + half) / (1 + weight), 1
-    )
+    low = (share + weight / 2 - half) / (1 + weight)
+    high = (share + weight / 2 + half) / (1 + weight)
+    return np.maximum(low, 0), np.minimum(high, 1)
 
 
 def _is_number(value: object) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 from numba.core.event import install_timer
 
 from tsmeta.comparison.evaluation import BANDED, Scoring
-from tsmeta.comparison.path_losses import LEVEL, row_scores, run_score_names, run_scores
+from tsmeta.comparison.path_losses import row_scores, run_score_names, run_scores
 from tsmeta.data.splits.division import Parts
 from tsmeta.models.contract.leaks import Leak, require_no_leak
 from tsmeta.models.contract.method import FitDescription, Method, Unable
@@ -26,6 +26,7 @@ from tsmeta.support.files import write_atomic
 from tsmeta.support.identity.hashing import watch_of
 from tsmeta.support.identity.watch import Files, are_unchanged
 from tsmeta.support.jit import one_thread
+from tsmeta.uncertainty.path_scores import LEVEL
 
 # A regressor that is not compiled gets about so many values drawn. The coverage of its bands does not depend on
 # the number of paths, and with the fewest they are wider by about a tenth.

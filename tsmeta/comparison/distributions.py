@@ -11,14 +11,14 @@ BINS = 10
 
 def rank_histogram(scorer: Scorer) -> pd.DataFrame:
     """For each model, the share of the test values in each tenth of its paths, over all repeats."""
-    tables = [pd.DataFrame({"model": [], "bin": np.zeros(0, int), "share": []})]
+    tables = []
     for model in scorer.models if scorer.replications else ():
         found = [repeat.pooled(model, f"paths/{scorer.whole_mode}") for repeat in scorer.repeats]
         ranks = np.concatenate([[np.nan] if paths is None else paths[:, RANK] for paths in found])
         if np.isfinite(ranks).all():
             shares = np.histogram(ranks, BINS, (0, 1))[0] / len(ranks)
             tables.append(pd.DataFrame({"model": model, "bin": np.arange(1, BINS + 1), "share": shares}))
-    return pd.concat(tables[1:] or tables)
+    return pd.concat(tables) if tables else pd.DataFrame(columns=["model", "bin", "share"])
 
 
 def example_paths(scorer: Scorer) -> pd.DataFrame:

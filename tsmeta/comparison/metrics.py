@@ -3,9 +3,9 @@
 import numpy as np
 
 from tsmeta.comparison.losses import BUILT_IN
-from tsmeta.comparison.path_losses import LEVEL
 from tsmeta.structure import diagnostics
 from tsmeta.support.arrays import Array
+from tsmeta.uncertainty.path_scores import LEVEL
 
 ERRORS = ("r", "r2", "mse", "rmse", "mae", "mape", "max_error", "skill")
 FIT_STATISTICS = (

@@ -9,12 +9,12 @@ import numpy as np
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.identity.loading import find_code
-from tsmeta.uncertainty.path_scores import STATISTICS, fair_crps, fair_energy_score
+from tsmeta.uncertainty.path_scores import STATISTICS, band_ends, fair_crps, fair_energy_score
 
 Statistic = Callable[[Array], float]  # of one run of one target
-LEVEL = 0.9  # of the bands
-LOWER, UPPER, ROW_CRPS, RANK = range(4)  # the columns of `row_scores`
+ROW_CRPS, RANK = 2, 3  # columns of `row_scores`, after the two ends of the band
 ENERGY = "energy_score"
+BY_RUN = ("crps", "mean", "simulator")  # the metrics of a statistic that are means over the test runs
 PATH_LOSSES = (ENERGY, *(f"{name}_crps" for name in STATISTICS))
 
 
@@ -58,7 +58,7 @@ def row_scores(actual: Array, paths: Array, rng: np.random.Generator) -> Array:
     The rank is the share of the draws below the value. Ties are broken at random, so that it is uniform for counts too.
     """
     ordered = np.sort(paths, axis=2)
-    lower, upper = np.quantile(ordered, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=2, method="weibull")
+    lower, upper = band_ends(ordered, axis=2)
     below = np.sum(ordered < actual[..., None], axis=2)
     ties = np.sum(ordered == actual[..., None], axis=2)
     rank = (below + rng.random(actual.shape) * (ties + 1)) / (paths.shape[2] + 1)
@@ -74,4 +74,4 @@ def run_scores(actual: Array, paths: Array, own: Mapping[str, Statistic]) -> Arr
 
 def run_score_names(own: Iterable[str]) -> list[str]:
     names = [*STATISTICS, *own]
-    return [ENERGY, *(f"{name}_{end}" for end in ("crps", "mean", "simulator") for name in names)]
+    return [ENERGY, *(f"{name}_{end}" for end in BY_RUN for name in names)]

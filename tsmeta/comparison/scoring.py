@@ -13,7 +13,7 @@ from tsmeta.comparison.evaluation import BANDED, Scoring
 from tsmeta.comparison.floor import squared_floor
 from tsmeta.comparison.losses import BUILT_IN, CRPS, CURVE_LOSSES, Loss, run_losses
 from tsmeta.comparison.naive import NAIVE
-from tsmeta.comparison.path_losses import RANK, ROW_CRPS, run_score_names
+from tsmeta.comparison.path_losses import BY_RUN, RANK, ROW_CRPS, run_score_names
 from tsmeta.comparison.pooling import NOT_APPLICABLE, Repeat
 from tsmeta.comparison.replications import Replications, ratio_name
 from tsmeta.comparison.study import Study
@@ -32,11 +32,6 @@ class Losses:
 
     values: Array
     labels: Array
-
-
-def _of_statistic(name: str) -> list[str]:
-    """Its metrics that are means over the test runs."""
-    return [f"{name}_{end}" for end in ("crps", "mean", "simulator")]
 
 
 class Scorer:
@@ -133,7 +128,7 @@ class Scorer:
         return means
 
     def _loss_names(self, mode: str) -> list[str]:
-        of_runs = [*BUILT_IN, *(name for own in self.scoring.statistics for name in _of_statistic(own))]
+        of_runs = [*BUILT_IN, *(f"{name}_{end}" for name in self.scoring.statistics for end in BY_RUN)]
         usual = {"scenario": of_runs, "free_run": of_runs, "static": [CRPS]}.get(mode, [])
         return list(dict.fromkeys([*usual, *self.asked]))
 

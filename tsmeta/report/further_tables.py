@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from tsmeta.comparison.path_losses import LEVEL
 from tsmeta.comparison.significance import ALPHA
 from tsmeta.report.columns import DASH, column, number, p_text, place
 from tsmeta.report.labels import mode_title
@@ -10,6 +9,7 @@ from tsmeta.report.path_tables import distribution_table, statistic_table
 from tsmeta.report.study_view import StudyView
 from tsmeta.report.table import Cell, Table
 from tsmeta.report.tables import panel_title, tests_used, without_paths
+from tsmeta.uncertainty.path_scores import LEVEL
 
 _SPLITS = {"train": "Train", "validation": "Valid.", "test": "Test"}
 

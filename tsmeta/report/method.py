@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from tsmeta.comparison.naive import NAIVE
-from tsmeta.comparison.path_losses import LEVEL
 from tsmeta.comparison.significance import SIGN_FLIP
 from tsmeta.report.labels import in_order
 from tsmeta.report.study_view import StudyView
 from tsmeta.support.text import listed
+from tsmeta.uncertainty.path_scores import LEVEL
 
 _FAMILIES = {
     "ADL": "autoregressive distributed lag (ADL) regression",

@@ -5,12 +5,12 @@ import re
 import pandas as pd
 
 from tsmeta.comparison.naive import NAIVE
-from tsmeta.comparison.path_losses import LEVEL
 from tsmeta.comparison.pooling import NOT_APPLICABLE
 from tsmeta.report.columns import number
 from tsmeta.report.labels import mode_title
 from tsmeta.report.study_view import StudyView
 from tsmeta.support.text import counted, listed
+from tsmeta.uncertainty.path_scores import LEVEL
 
 OWES_MUCH = 1.5  # RMSE from the scenario over that after a warm-up
 AT_THE_FLOOR = 1.005

@@ -11,10 +11,10 @@ import numpy as np
 from tsmeta.data.spans import thin
 from tsmeta.support.arrays import Array, span_rows
 from tsmeta.uncertainty.noise import Noise
+from tsmeta.uncertainty.path_scores import LEVEL, band_ends
 from tsmeta.uncertainty.residuals import ErrorRecord
 from tsmeta.uncertainty.sampling import random_paths
 
-LEVEL = 0.9
 PATHS, MOST_ROWS = 100, 20_000
 HELD_OUT_WEIGHT = 0.75  # beside the training error. Efron's (1983) 0.632 makes the bands of few runs too narrow.
 FACTORS = 0.5, 2.0  # the least and the greatest that a few held-out runs can call for
@@ -37,9 +37,8 @@ def sized(noise: Noise, record: ErrorRecord) -> Noise:
     with np.errstate(all="ignore"):
         errors = measured - centre
         share = _mean_size(measured - record.ensemble.path(*runs.only(spans), None)) / _mean_size(errors)
-        factors = _conformal_factors(errors, paths - centre) * (
-            HELD_OUT_WEIGHT + (1 - HELD_OUT_WEIGHT) * np.fmin(share, 1)
-        )
+        shrinkage = HELD_OUT_WEIGHT + (1 - HELD_OUT_WEIGHT) * np.fmin(share, 1)
+        factors = _conformal_factors(errors, paths - centre) * shrinkage
     return replace(noise, profile=tuple((np.reshape(noise.profile, (-1, len(factors))) * factors).ravel().tolist()))
 
 
@@ -49,6 +48,6 @@ def _mean_size(errors: Array) -> Array:
 
 def _conformal_factors(errors: Array, drawn: Array) -> Array:
     """For each output, that by which the band of the `drawn` errors must widen to hold its share of the true ones."""
-    lower, upper = np.quantile(drawn, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0, method="weibull")
+    lower, upper = band_ends(drawn, axis=0)
     needed = np.where(errors == 0, 0.0, errors / np.where(errors < 0, lower, upper))
     return np.quantile(np.clip(np.where(needed >= 0, needed, np.inf), *FACTORS), LEVEL, axis=0)

@@ -7,6 +7,13 @@ from scipy.spatial.distance import pdist
 
 from tsmeta.support.arrays import Array
 
+LEVEL = 0.9  # of the bands that are sized and scored
+
+
+def band_ends(paths: Array, axis: int) -> Array:
+    """The lower and the upper end of the band, from the draws along this axis."""
+    return np.quantile(paths, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=axis, method="weibull")
+
 
 def fair_crps(actual: Array, ordered: Array) -> Array:
     """The continuous ranked probability score of each value, from its draws in rising order along the last axis."""

@@ -61,7 +61,7 @@ class Auto(Metamodel):
     Each output is a weighted mean of the families, by their cross-validation errors. Each of them is the model that
     its family gives alone, with the same seed. With under three runs they are trained on free-run error.
 
-    The source of its random paths is chosen apart, by a proper score on held-out runs: the blend with its residuals,
+    The source of its random paths is chosen apart, by a proper score over the folds: the blend with its residuals,
     or a `Generative` model.
 
     Parameters

@@ -76,7 +76,7 @@ def _compared(training: MemberTraining, uncertainty: Uncertainty) -> tuple[float
 def choose_paths(
     data: TrainingData, requests: Sequence[Request], uncertainty: Uncertainty, budget: float | None
 ) -> PathSource:
-    """By the CRPS of the values, their changes, the peak and the roughness of whole held-out runs."""
+    """By the CRPS of the values, their changes, the peak and the roughness of whole runs, fold by fold."""
     if not uncertainty.noise(from_scenario=True).lengths:
         return PathSource()
     training = MemberTraining(data, requests, budget)
