@@ -1,4 +1,5 @@
 import gc
+import io
 import os
 import shutil
 import subprocess
@@ -25,14 +26,17 @@ def small_heap():
 @pytest.fixture(autouse=True)
 def unprinted_figures(request, monkeypatch):
     """A report's figures are built but not printed, which takes most of its time, unless the test is marked."""
-    from tsmeta.report.style import Picture
+    from PIL import Image
+
+    from tsmeta.report import style
 
     def blank(draw):
-        draw()
-        return Picture(b"", b"", b"", "")
+        png = io.BytesIO()
+        Image.new("1", (round(draw().get_figwidth() * style.PRINT_DPI), 1)).save(png, "png")
+        return png.getvalue(), b"", ""
 
     if not request.node.get_closest_marker("prints_figures"):
-        monkeypatch.setattr(Picture, "of", blank)
+        monkeypatch.setattr(style, "printed", blank)
 
 
 @pytest.fixture

@@ -26,12 +26,13 @@ from tsmeta.report.labels import check_labels
 from tsmeta.report.result import Result, check_style, check_suite_style
 from tsmeta.support.arrays import Array
 from tsmeta.support.docstrings import shared_text
-from tsmeta.support.errors import TsmetaError
+from tsmeta.support.errors import TsmetaError, suggest
 from tsmeta.support.files import PathLike, check_folder, file_stems, refuse_overwrite, staged
 from tsmeta.support.text import to_csv
 
 CHECKPOINTS = ".cells"
 Data = Runs | str | Sequence[Runs | str] | Mapping[str, Runs]
+TestData = Runs | Sequence[Runs | None] | Mapping[str, Runs] | None
 
 
 @shared_text(Runs.split, Result.write, run_design)
@@ -43,8 +44,9 @@ def compare(
     scores: Mapping[str, Callable[[Array, Array], float] | str] | Sequence[str] | None = None,
     statistics: Mapping[str, Callable[[Array], float]] | None = None,
     sizes: Sequence[int] | None = None,
+    sweep: Mapping[str, Iterable[Any]] | None = None,
     name: str = "runs",
-    test: Runs | Sequence[Runs] | None = None,
+    test: TestData = None,
     split: str = "auto",
     folds: int = 5,
     train: float = 0.7,
@@ -82,10 +84,14 @@ def compare(
         paths is scored against the simulator's values, as the metric NAME_crps.
     sizes : list of int, optional
         For learning curves: each model is also fitted on so many of the runs, and scored on the same test runs.
+    sweep : dict, optional
+        One setting and its values, such as ``{"hidden": [1, 2, 4, 8]}``. Each model that has the setting is also
+        fitted with each value, which adds a table and a figure.
     name : str
         The study's name in the tables.
     test : Runs, optional
-        Separate test data; one per study if there are several.
+        Separate test data. For several studies it is a list in their order, or a dict by their names; a study that
+        the dict leaves out is split.
     split : {"auto", "holdout", "kfold", "rolling", "leave_one_out"}
         "auto" is a hold-out as in `Runs.split`, or k-fold where that would leave under ten scenarios to test on.
         With it, the built-in benchmarks are tested on fresh runs.
@@ -116,7 +122,7 @@ def compare(
     """
     protocol = Protocol(split, folds, train, repeats, warmup, group, random_state, split_replications, free_run_length)
     parallel: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "progress": progress}
-    evaluation = Evaluation.of(modes, scores, sizes=sizes, statistics=statistics)
+    evaluation = replace(Evaluation.of(modes, scores, sizes=sizes, statistics=statistics), sweep=sweep)
     named = _by_name(models, () if isinstance(runs, str) and runs == SUITE else DEFAULT_MODELS)
     check_folder(out)
     studies = as_studies(runs, name, test, protocol, parallel)
@@ -207,7 +213,7 @@ def export_splits(
     out: PathLike | None = None,
     *,
     name: str = "runs",
-    test: Runs | Sequence[Runs] | None = None,
+    test: TestData = None,
     split: str = "auto",
     folds: int = 5,
     train: float = 0.7,
@@ -262,9 +268,7 @@ def write_splits(
     return files["folds.csv"]
 
 
-def as_studies(
-    data: Data, name: str, test: Runs | Sequence[Runs] | None, protocol: Protocol, parallel: dict[str, Any]
-) -> list[Study]:
+def as_studies(data: Data, name: str, test: TestData, protocol: Protocol, parallel: dict[str, Any]) -> list[Study]:
     """Built-in benchmarks first, then the user's runs."""
     items = (
         list(data.items())
@@ -272,7 +276,7 @@ def as_studies(
         else [(name, each) for each in (data if isinstance(data, list | tuple) else [data])]
     )
     own = [(label, each) for label, each in items if not isinstance(each, str)]
-    tests: Sequence[Any] = [None] * len(own) if test is None else test if isinstance(test, list | tuple) else [test]
+    tests = _tests_in_order(test, [label for label, _ in own])
     if len(tests) != len(own) or not items:
         raise TsmetaError("give at least one study, and with test= one test set for each set of your own runs.")
     for argument, runs in [
@@ -282,6 +286,21 @@ def as_studies(
         require_runs(runs, argument)
     studies = built_in([each for _, each in items if isinstance(each, str)], protocol, **parallel)
     return studies + [Study(str(label), runs, held) for (label, runs), held in zip(own, tests, strict=True)]  # type: ignore[arg-type]
+
+
+def _tests_in_order(test: Any, names: list[str]) -> Sequence[Any]:
+    """`names` are those of the user's studies."""
+    if isinstance(test, Mapping):
+        for name in test:
+            if name not in names:
+                hint = suggest(str(name), list(map(str, names))) if names else "Built-in benchmarks have their own."
+                raise TsmetaError(f"test has runs for {name!r}, but no study of yours has that name. {hint}")
+            if names.count(name) > 1:
+                raise TsmetaError(f"several studies are called {name!r}. Give test as a list, in their order.")
+        return [test.get(name) for name in names]
+    if test is None:
+        return [None] * len(names)
+    return test if isinstance(test, list | tuple) else [test]
 
 
 def run_studies(
@@ -295,7 +314,7 @@ def run_studies(
     inputs: Iterable[PathLike] = (),
 ) -> Result:
     """Compare, write, and only then drop the checkpoints. `style` has arguments of `Result.write`."""
-    check_style(style.get("metrics"), style.get("digits"), evaluation.metrics)
+    check_style(style.get("metrics"), style.get("digits"), style.get("width"), evaluation.metrics)
     is_suite = any(study.scoring for study in studies)
     if is_suite:
         check_suite_style(style.get("metrics"))
@@ -304,6 +323,7 @@ def run_studies(
         known = [*models, *NAMES] if is_suite else models
         statistics = [*evaluation.statistics, *(name for study in studies for name in study.statistics)]
         names = [*(name for names in roles for name in names), *evaluation.metrics, *statistics]
+        names += evaluation.sweep if isinstance(evaluation.sweep, Mapping) else ()
         check_labels(style["labels"], known, names)
     inputs = [*inputs, *filter(None, (path_of(model) for model in models.values() if isinstance(model, Predictions)))]
     execution = Execution(**parallel, checkpoint=None if out is None else Path(out) / CHECKPOINTS)

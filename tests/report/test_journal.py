@@ -101,7 +101,7 @@ def test_an_objective_without_effect_gives_no_second_row():
         "ADL",
         "twin",
     ]
-    assert "MLP (free run) is the same as Lagged MLP" in found.to_markdown() and "mlp_free_run" in set(
+    assert "MLP (multistep loss) is the same as Lagged MLP" in found.to_markdown() and "mlp_free_run" in set(
         found.table["model"]
     )
 
@@ -165,7 +165,7 @@ def test_the_paper_compiles_and_nothing_leaves_the_page(written, pdflatex):
 
 
 def test_wide_and_long_tables_fit_a_plain_article(written, pdflatex, tmp_path):
-    study = written[0]._studies(written[0]._style(labels={"adl": "A_very_long_name " * 4}))[0]
+    study = written[0]._report(written[0]._style(labels={"adl": "A_very_long_name " * 4})).studies[0]
     table = tsmeta.report.tables.test_table(study, ["r", "r2", "mse", "rmse", "mae", "mape", "skill", "max_error"])
     table = type(table)(**{**vars(table), "panels": table.panels * 4})
     parts = latex.tables(table, "wide") + (written[1] / "second.tex").read_text(encoding="utf-8")
@@ -196,7 +196,7 @@ def test_figures_are_fit_to_print(written):
     for picture in written[1].glob("*.png"):
         assert Image.open(picture).info["dpi"] == pytest.approx((300, 300), abs=0.1)
         assert b"/Type3" not in picture.with_suffix(".pdf").read_bytes()
-    figures = StudyFigures(written[0]._studies(written[0]._style())[0])
+    figures = StudyFigures(written[0]._report(written[0]._style()).studies[0])
     assert [axes.get_title("left")[:7] for axes in figures.scenario().axes[:3]] == ["(a) Nai", "(b) Nai", "(c) ADL"]
     looks = {(line.get_linestyle(), line.get_marker()) for line in figures.horizon().axes[0].lines}
     assert len(looks) == 4

@@ -44,7 +44,7 @@ def test_names_stay_text_in_an_offline_page(written):
     )
     parser.feed((written[1] / "report.html").read_text())
     assert not {"script", "link", "iframe"} & {tag for tag, _ in tags} and NAMES[1] in words
-    assert [attributes["src"][:10] for tag, attributes in tags if tag == "img"] == ["data:image"] * 5
+    assert [attributes["src"][:10] for tag, attributes in tags if tag == "img"] == ["data:image"] * 6
     assert "<script>" not in written[0]._repr_html_() + (written[1] / "report.md").read_text()
 
 
@@ -102,8 +102,8 @@ def test_a_result_of_format_1_opens_and_an_earlier_studys_tables_go(written, tmp
 def test_a_failed_write_leaves_earlier_results_whole(tmp_path, monkeypatch):
     old = Result.read(FIXTURES / "result_format_1")
     old.write(tmp_path)
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    monkeypatch.setattr(stored, "numbers", lambda found: {"results.csv": "new", "no/such/folder": ""})
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    monkeypatch.setattr(stored, "numbers", lambda found, earlier: {"results.csv": "new", "no/such/folder": ""})
     with pytest.raises(TsmetaError, match="cannot write"):
         old.write(tmp_path, digits=1)
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before

@@ -3,19 +3,42 @@
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from tsmeta.cli.options import Inputs, Jobs, MaxLag, Reading, Scheduler, Warmup, grouped, say
+from tsmeta.cli.options import Inputs, Jobs, MaxLag, Reading, Scheduler, Warmup, grouped, literal, say
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import check_folder, write_atomic
+
+if TYPE_CHECKING:
+    from tsmeta.report.result import Result
 
 Metrics = Annotated[list[str] | None, Option(help="A column of the main table, such as mae; repeat for more.")]
 Digits = Annotated[int | None, Option(help="Significant digits; by default the intervals decide.")]
 Label = Annotated[
     list[str] | None, Option(metavar="NAME=TEXT", help="How a model, study, column or metric reads; repeat for more.")
 ]
+Width = Annotated[
+    str | None, Option(help='"column" lays tables and figures out for a two-column journal.  [default: page]')
+]
+PrintAll = Annotated[bool, Option("--all", help="After the overview, print each study's table and verdict.")]
+
+
+def _show(result: "Result", folder: Path, print_all: bool) -> None:
+    print(str(result) if print_all else repr(result), flush=True)
+    say(f"\nWrote {folder / 'report.html'}, with all tables and figures; results.csv has every number.")
+    if not print_all and result.leaderboard.empty:
+        place = f'"{folder}"' if " " in str(folder) else folder
+        say(f"To print each study's table: tsmeta report {place} --all")
+
+
+def _sweep(given: str) -> dict[str, list[Any]]:
+    setting, _, values = (part.strip() for part in given.partition("="))
+    if not (setting and values):
+        raise TsmetaError(f"--sweep takes SETTING=A,B,..., such as --sweep hidden=1,2,4, not {given!r}.")
+    whole = literal(f"[{values}]")  # a value may be a list itself
+    return {setting: whole if isinstance(whole, list) else [literal(each.strip()) for each in values.split(",")]}
 
 
 def _labels(given: list[str] | None) -> dict[str, str]:
@@ -99,6 +122,9 @@ def compare(
     size: Annotated[
         list[int] | None, Option(help="For learning curves, also fit on so many runs; repeat for more.")
     ] = None,
+    sweep: Annotated[
+        str | None, Option(metavar="SETTING=A,B,...", help="Also fit each model that has this setting with each value.")
+    ] = None,
     task: Annotated[list[str] | None, Option(help="For the suite: only this task; repeat for more.")] = None,
     runs: Annotated[int | None, Option(help="For the suite: 10, 20, 40 or 80 training runs.  [default: 40]")] = None,
     splits_only: Annotated[
@@ -118,6 +144,8 @@ def compare(
     metric: Metrics = None,
     digits: Digits = None,
     label: Label = None,
+    width: Width = None,
+    print_all: PrintAll = False,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
     reading: Reading,
@@ -168,15 +196,18 @@ def compare(
         evaluation = replace(evaluation, modes=checked_modes(mode))
     if size:
         evaluation = replace(evaluation, sizes=checked_sizes(size))
+    if sweep is not None:
+        evaluation = replace(evaluation, sweep=_sweep(sweep))
     if score:
         added = Evaluation.of(None, _by_name("--score", score, lambda text: text.rpartition(":")[2]), Path())
         evaluation = replace(evaluation, losses={**evaluation.losses, **added.losses})
     evaluation = evaluation.with_statistics(
         _by_name("--statistic", statistic or [], lambda text: text.rpartition(":")[2]), Path()
     )
-    check_style(metric, digits, evaluation.metrics)
+    check_style(metric, digits, width, evaluation.metrics)
     kept: dict[str, Any] = file.style if file else {}
     style = {"metrics": metric or kept.get("metrics"), "digits": digits or kept.get("digits")}
+    style["width"] = width or kept.get("width")
     models = _models(model, predictions, file.models if file else {} if is_suite else None, max_lag)
     replaced = set(file.models if file else ()) - set(models)
     style["labels"] = {k: v for k, v in kept.get("labels", {}).items() if k not in replaced} | _labels(label)
@@ -215,8 +246,7 @@ def compare(
         say(f"Wrote {out / 'folds.csv'}, and in {out / 'splits'} the rows to learn from and the rows to predict.")
         say("Add a column for each target to the latter. Then run the same command with --predictions FILE instead.")
         return
-    print(work.run_studies(studies, models, protocol, evaluation, out, parallel, style, read))
-    say(f"\nWrote {out / 'report.html'}, with results.csv, tables and figures beside it.")
+    _show(work.run_studies(studies, models, protocol, evaluation, out, parallel, style, read), out, print_all)
 
 
 def init(path: Annotated[Path, Argument(help="The study file to create.")] = Path("study.toml")) -> None:
@@ -239,17 +269,23 @@ def report(
     metric: Metrics = None,
     digits: Digits = None,
     label: Label = None,
+    width: Width = None,
+    print_all: PrintAll = False,
     out: Annotated[Path | None, Option(help="Write here, and leave DIR as it is.")] = None,
+    jobs: Jobs = -1,
 ) -> None:
-    """Restyle a comparison's tables without fitting again.
+    """Restyle a comparison's tables without fitting again. Only figures that change are drawn anew.
 
     \b
     Examples:
       tsmeta report results --metric mse --metric mae --digits 3
+      tsmeta report results --width column
       tsmeta report results --label "mlp=Neural network" --label "price=Share price"
     """
+    from tsmeta.report import stored
     from tsmeta.report.result import Result
 
     result = Result.read(folder)
-    result.write(out or folder, metrics=metric, digits=digits, labels=_labels(label))
-    print(Result.read(out or folder))
+    result.write(out or folder, metrics=metric, digits=digits, labels=_labels(label), width=width, jobs=jobs)
+    result.manifest["style"] = stored.style_in(out or folder)
+    _show(result, out or folder, print_all)

@@ -24,12 +24,16 @@ PATHS = 100
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What the user asked for. With no `modes`, a study gets all that it allows. `sizes` are of learning curves."""
+    """What the user asked for. With no `modes`, a study gets all that it allows.
+
+    `sizes` are of learning curves, and `sweep` is a setting with its values, as the user gave them.
+    """
 
     modes: tuple[str, ...] = ()
     losses: Mapping[str, Loss | None] = field(default_factory=dict)
     sizes: tuple[int, ...] = ()
     statistics: Mapping[str, Statistic] = field(default_factory=dict)
+    sweep: Any = None
 
     @classmethod
     def of(

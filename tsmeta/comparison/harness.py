@@ -7,16 +7,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from tsmeta.comparison.assembly import gather, rmse_table, versions
 from tsmeta.comparison.cells import CellResult, failed_cells, run_cell
 from tsmeta.comparison.evaluation import Evaluation, Scoring
-from tsmeta.comparison.findings import Findings, gather, versions
+from tsmeta.comparison.findings import NAIVE, Findings
 from tsmeta.comparison.learning import learning_table, with_fewer_runs
 from tsmeta.comparison.losses import run_losses
-from tsmeta.comparison.naive import NAIVE
 from tsmeta.comparison.path_losses import number_of
 from tsmeta.comparison.predictions import Predictions, PredictionTable
 from tsmeta.comparison.preparation import Prepared, prepare, seed_of, seeded
+from tsmeta.comparison.rows import stacked
 from tsmeta.comparison.study import Study
+from tsmeta.comparison.sweep import Sweep
 from tsmeta.data.domain import Domain
 from tsmeta.data.runs import require_fittable
 from tsmeta.data.splits.division import Parts
@@ -84,14 +86,25 @@ def run_comparison(
     _try_losses(prepared[0], evaluation)
     _try_statistics(studies, evaluation)
     smaller = [(size, with_fewer_runs(each, size)) for each in prepared for size in evaluation.sizes]
+    fitted = {name: model for name, model in models.items() if not isinstance(model, Predictions)}
+    sweep = None if evaluation.sweep is None else Sweep.of(evaluation.sweep, models)
+    # A longer lag needs a longer warm-up. The sweep has its own, so that it changes no other score.
+    swept = [_without_paths(prepare(study, sweep.models, protocol, evaluation.modes)) for study in studies if sweep]
     entrants = fill_cells(prepared, models, protocol, execution)
     require_a_fit(prepared)
     found = gather(prepared, entrants, protocol, evaluation)
-    fitted = {name: model for name, model in models.items() if not isinstance(model, Predictions)}
-    if not (smaller and fitted):
-        return found
-    fill_cells([each for _, each in smaller], fitted, protocol, execution)
-    return replace(found, learning=learning_table(smaller, list(fitted)))
+    if smaller and fitted:
+        fill_cells([each for _, each in smaller], fitted, protocol, execution)
+        found = replace(found, learning=learning_table(smaller, list(fitted)))
+    if sweep:
+        fill_cells(swept, sweep.models, protocol, execution)
+        errors = [rmse_table(each, list(sweep.models)).assign(warmup=each.scoring.warmup) for each in swept]
+        found = replace(found, sweep=sweep.table(stacked(errors)))
+    return found
+
+
+def _without_paths(prepared: Prepared) -> Prepared:
+    return replace(prepared, scoring=replace(prepared.scoring, paths=0))
 
 
 def fill_cells(

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy  # loads its parts on first use, and a report needs none
 
 from tsmeta.support.arrays import Array
 
@@ -29,7 +29,9 @@ class Scale(NamedTuple):
 _LOG = Scale(lambda x: np.log(np.maximum(x, TINY)), np.exp, (0, np.inf))
 _BELOW_ONE = Scale(lambda x: -np.log(np.maximum(1 - x, 1e-16)), lambda z: -np.expm1(-z), (-np.inf, 1))
 _FISHER = Scale(lambda r: np.arctanh(np.clip(r, -1 + 1e-16, 1 - 1e-16)), np.tanh, (-1, 1))
-SHARE = Scale(lambda share: special.logit(0.005 + 0.99 * share), lambda z: (special.expit(z) - 0.005) / 0.99, (0, 1))
+SHARE = Scale(
+    lambda share: scipy.special.logit(0.005 + 0.99 * share), lambda z: (scipy.special.expit(z) - 0.005) / 0.99, (0, 1)
+)
 PLAIN = Scale(np.asarray, np.asarray)
 SCALES = {
     "r": _FISHER, "r2": _BELOW_ONE, "skill": _BELOW_ONE, "coverage": SHARE,
@@ -102,7 +104,7 @@ def intervals(
     if count < FEWEST_UNITS:
         return {}
     weights = _resamples(count)
-    student = special.stdtrit(count - 1, 1 - TAIL)
+    student = scipy.special.stdtrit(count - 1, 1 - TAIL)
     found = {}
     with np.errstate(all="ignore"):
         totals = [each @ weights.T for each in sums]

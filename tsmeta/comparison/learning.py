@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tsmeta.comparison.evaluation import Evaluation
-from tsmeta.comparison.findings import scorer_of
+from tsmeta.comparison.assembly import rmse_table
 from tsmeta.comparison.preparation import Prepared
 from tsmeta.data.splits.division import Split
 from tsmeta.support.arrays import derive_seed
@@ -43,15 +42,5 @@ def with_fewer_runs(prepared: Prepared, size: int) -> Prepared:
 
 
 def learning_table(by_size: Sequence[tuple[int, Prepared]], models: list[str]) -> pd.DataFrame:
-    """The test RMSE, as a mean over the repeats, with its 95% interval."""
-    rows = []
-    for size, prepared in by_size:
-        for output, target in enumerate(prepared.study.runs.targets):
-            scorer = scorer_of(prepared, output, models, Evaluation())
-            results = scorer.results().query("split == 'test' and metric == 'rmse'")
-            for (mode, model), repeats in results.groupby(["mode", "model"], sort=False):
-                status = next((status for status in repeats["status"] if status != "ok"), "ok")
-                lower, upper = scorer.intervals(model, mode).get("rmse", (np.nan, np.nan))
-                rmse = repeats["value"].mean(skipna=False)
-                rows.append((prepared.study.name, target, mode, model, size, rmse, lower, upper, status))
-    return pd.DataFrame(rows, columns=COLUMNS)
+    tables = [rmse_table(prepared, models).assign(runs=size) for size, prepared in by_size]
+    return pd.concat(tables).query("split == 'test'")[COLUMNS].reset_index(drop=True)

@@ -8,8 +8,6 @@ from tsmeta.data.runs import Runs
 from tsmeta.data.splits.division import Parts
 from tsmeta.support.arrays import Array, span_ages, span_rows
 
-NAIVE = "naive"
-
 
 def naive_cell(parts: Parts, scoring: Scoring) -> CellResult:
     """The last known value; from the scenario, the mean training curve. The parts have one target."""

@@ -1,6 +1,7 @@
 """What a reader must be told of how a study was split and scored."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,8 +18,18 @@ from tsmeta.support.text import counted, listed, quoted
 Needs = Mapping[str, tuple[int, int]]  # by model: how far back it may look, and how far ahead it predicts
 
 
-def describe(division: Division, folds: Sequence[Split], scoring: Scoring, needs: Needs) -> str:
-    """A few sentences for the note under a table."""
+@dataclass(frozen=True)
+class SplitNote:
+    """The `facts` are for the note under a table, and the `advice` for the screen.
+
+    Both give the names of models and columns in quotes, so that a report can put its labels in their place.
+    """
+
+    facts: str
+    advice: tuple[str, ...]
+
+
+def describe(division: Division, folds: Sequence[Split], scoring: Scoring, needs: Needs) -> SplitNote:
     runs = division.runs
     protocol = division.protocol
     first = _split(division, folds)
@@ -27,6 +38,7 @@ def describe(division: Division, folds: Sequence[Split], scoring: Scoring, needs
     if protocol.repeats > 1:
         first += f"; mean of {protocol.repeats} repeats"
     sentences = [f"{first}.", _replications(division, folds)]
+    advice = []
     if "free_run" in scoring.modes:
         sentences.append(_free_runs(division, folds, scoring.warmup))
     if division.method == "rolling" != protocol.split:
@@ -34,18 +46,21 @@ def describe(division: Division, folds: Sequence[Split], scoring: Scoring, needs
     if division.method in ("kfold", "leave_one_out") and (kept := len(runs) - sum(len(_tested(f)) for f in folds)):
         sentences.append(f"Not tested, for a text level that training would lack: {counted(kept, 'run')}.")
     if scoring.has_warm_up and not protocol.warmup:
-        sentences.append(_who_sets_the_warm_up(needs, scoring.warmup))
+        advice.append(_who_sets_the_warm_up(needs, scoring.warmup))
     if scoring.has_warm_up and (short := int((runs.lengths <= scoring.warmup).sum())):
         fate = "Scored only from the scenario" if scoring.scenario_splits else "Not scored"
         sentences.append(f"{fate}: {counted(short, 'run')} that end{'s' * (short == 1)} within the warm-up.")
     if division.is_cut:
         sentences.append("Pieces that follow a gap do not start from their scenario, so whole curves are not scored.")
-    sentences += [_untested(division, folds, scoring.warmup), _bounds(runs)]
+    if at_rest_in_test := _untested(division, folds, scoring.warmup):
+        sentences.append(at_rest_in_test)
+        advice.append(f"{at_rest_in_test} Test on another run.")
+    sentences.append(_bounds(runs))
     if unused := find_settings(runs.frame, runs.roles):
         sentences.append(f"No model was given {quoted(unused)}, which differ{'s' * (len(unused) == 1)} between runs.")
     if len(runs.targets) > 1:
-        sentences.append(f"Each model is of {listed(runs.targets)} together.")
-    return " ".join(filter(None, sentences))
+        sentences.append(f"Each model is of {listed(map(repr, runs.targets))} together.")
+    return SplitNote(" ".join(filter(None, sentences)), tuple(filter(None, advice)))
 
 
 def _untested(division: Division, folds: Sequence[Split], warmup: int) -> str:
@@ -57,19 +72,17 @@ def _untested(division: Division, folds: Sequence[Split], warmup: int) -> str:
     still = at_rest(runs, tested, [*runs.inputs, *runs.targets])
     if not set(still) & set(runs.inputs or runs.targets):
         return ""
-    return (
-        f"Hardly any movement of {listed(still)} falls in the test rows, so the scores say little of the dynamics. "
-        "Test on another run."
-    )
+    names = listed(map(repr, still))
+    return f"Hardly any movement of {names} falls in the test rows, so the scores say little of the dynamics."
 
 
 def _bounds(runs: Runs) -> str:
     stated = [
-        f"{name} within {low:g} to {high:g}"
+        f"{name!r} within {low:g} to {high:g}"
         for name, low, high in runs.roles.bounds
         if name in runs.targets and np.isfinite([low, high]).any()
     ]
-    return f"Models keep {listed(stated)}, if they are built in." if stated else ""
+    return f"The built-in models keep {listed(stated)}." if stated else ""
 
 
 def _tested(fold: Split) -> Array:
@@ -117,7 +130,7 @@ def _replications(division: Division, folds: Sequence[Split]) -> str:
         is_replicated = given is None and count <= runs.records().max()
         return f"They are replications of {count:,} scenarios, each of which stays on one side." * int(is_replicated)
     is_asked = division.protocol.split_replications or division.protocol.group
-    why = "" if given else "Replications were split, as asked. " if is_asked else "No scenario could be held out. "
+    why = "" if given else "Replications were split. " if is_asked else "No scenario could be held out. "
     which = "The test runs" if repeated == tested else f"{len(repeated):,} of the {len(tested):,} test scenarios"
     return f"{why}{which} are replications of training runs, so they do not test new inputs."
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from tsmeta.comparison.cells import CellResult
 from tsmeta.comparison.evaluation import Scoring
+from tsmeta.comparison.findings import NOT_APPLICABLE
 from tsmeta.data.domain import has_diverged
 from tsmeta.data.splits.division import Parts
 from tsmeta.support.arrays import Array, span_ages, span_rows
 
-NOT_APPLICABLE = "not applicable"
 OVERFLOWS = 1e150  # when it is squared
 
 

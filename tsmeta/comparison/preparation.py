@@ -32,7 +32,7 @@ class Prepared:
     repeats: list[list[Parts]]
     scoring: Scoring
     units: Units
-    note: str
+    note: notes.SplitNote
     reaches: dict[str, int]  # how far back each model may look
     cells: dict[tuple[str, int, int], list[CellResult]] = field(default_factory=dict)
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # loads its parts on first use, and a report needs none
 
-from tsmeta.comparison.naive import NAIVE
+from tsmeta.comparison.findings import NAIVE
 from tsmeta.comparison.significance import ALPHA
 
 FEWEST_STUDIES = 3
@@ -19,8 +19,10 @@ def friedman(errors: pd.DataFrame) -> pd.DataFrame:
     ranks, (studies, models) = errors.rank(axis=1, na_option="bottom"), errors.shape
     statistic = p_value = np.nan
     if studies >= FEWEST_STUDIES and models >= 3 and ranks.std(axis=1).any():
-        statistic, p_value = stats.friedmanchisquare(*ranks.to_numpy().T)
-    critical = stats.studentized_range.isf(ALPHA, models, np.inf) * np.sqrt(models * (models + 1) / (12 * studies))
+        statistic, p_value = scipy.stats.friedmanchisquare(*ranks.to_numpy().T)
+    critical = scipy.stats.studentized_range.isf(ALPHA, models, np.inf) * np.sqrt(
+        models * (models + 1) / (12 * studies)
+    )
     table = ranks.mean().rename("mean_rank").rename_axis("model").reset_index()
     return table.assign(studies=studies, statistic=statistic, p_value=p_value, critical_difference=critical)
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from tsmeta.comparison import intervals, metrics, significance
 from tsmeta.comparison.evaluation import BANDED, Scoring
+from tsmeta.comparison.findings import NAIVE, NOT_APPLICABLE
 from tsmeta.comparison.floor import squared_floor
 from tsmeta.comparison.losses import BUILT_IN, CRPS, CURVE_LOSSES, Loss, run_losses
-from tsmeta.comparison.naive import NAIVE
 from tsmeta.comparison.path_losses import BY_RUN, RANK, ROW_CRPS, run_score_names
-from tsmeta.comparison.pooling import NOT_APPLICABLE, Repeat
+from tsmeta.comparison.pooling import Repeat
 from tsmeta.comparison.replications import Replications, ratio_name
 from tsmeta.comparison.study import Study
 from tsmeta.comparison.units import Units

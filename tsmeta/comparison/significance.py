@@ -1,12 +1,12 @@
 """Are the differences real? Tests of equal mean loss, adjusted for the number of pairs."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # loads its parts on first use, and a report needs none
 
 from tsmeta.support.arrays import Array
 
@@ -78,7 +78,7 @@ def diebold_mariano(differences: Array, horizon: int = 1) -> Difference:
     # The variance rests on about n / (2 h - 1) independent stretches, not on n rows.
     df = n - 1 if horizon == 1 else max(2, round(n / (2 * horizon - 1)))
     statistic = _ratio(differences.mean(), np.sqrt(variance / n / correction))
-    return Difference("Diebold-Mariano", statistic, float(2 * stats.t.sf(abs(statistic), df)), n)
+    return Difference("Diebold-Mariano", statistic, float(2 * scipy.stats.t.sf(abs(statistic), df)), n)
 
 
 def memory(differences: Array, least: int) -> int:
@@ -150,3 +150,17 @@ def verdicts(tests: pd.DataFrame, errors: pd.Series) -> dict[str, str]:
     best, found = str(errors.idxmin()), standings(tests)
     beaten = {model: "worse" for (model, _), standing in found.items() if standing == "worse"}
     return {model: found.get((model, best), "") for model in errors.index} | beaten | {best: "best"}
+
+
+def lead(tests: pd.DataFrame, best: str, rivals: Iterable[str]) -> str:
+    """Of the best model against all its rivals together: better, tied or unknown."""
+    found = standings(tests)
+    outcomes = {found.get((best, rival), "unknown") for rival in rivals}
+    if outcomes == {"better"}:
+        return "better"
+    return "tied" if "tied" in outcomes else "unknown"
+
+
+def p_values(tests: pd.DataFrame) -> dict[frozenset[str], float]:
+    """The adjusted p-value of each pair."""
+    return {frozenset((pair.model, pair.against)): pair.p_adjusted for pair in tests.itertuples()}

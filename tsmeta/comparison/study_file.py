@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,13 @@ from pydantic import field_validator
 
 from tsmeta.comparison.benchmarks import BENCHMARKS, GROUPS, SUITE, built_in
 from tsmeta.comparison.evaluation import Evaluation, checked_modes, checked_sizes
+from tsmeta.comparison.findings import WIDTHS
 from tsmeta.comparison.losses import named_scores
 from tsmeta.comparison.metrics import METRICS
 from tsmeta.comparison.path_losses import metrics_of
 from tsmeta.comparison.predictions import Predictions
 from tsmeta.comparison.study import Study
+from tsmeta.comparison.sweep import Sweep
 from tsmeta.data.bounds import GivenBounds, bounds_among, stated_bounds
 from tsmeta.data.inputs import Factor
 from tsmeta.data.roles import as_names
@@ -141,10 +143,12 @@ class _StudyTables(Section):
     metrics: list[str] | None = None
     digits: int | None = None
     labels: dict[str, str] = {}
+    width: str | None = None
     modes: list[str] | None = None
     scores: dict[str, str] = {}
     statistics: dict[str, str] = {}
     sizes: list[int] | None = None
+    sweep: dict[str, Any] | None = None
     data: list[_Data]
     split: _Split = _Split()
     models: dict[str, dict[str, Any]] | None = None
@@ -192,6 +196,8 @@ class StudyFile:
                 check_choice("a metric", metric, [*METRICS, *file.scores, *metrics_of(file.statistics)])
         with _in_key(path, "digits"):
             check_bounded("digits", file.digits, "DIGITS", optional=True)
+        with _in_key(path, "width"):
+            check_choice("width", file.width or "page", WIDTHS)
         with _in_key(path, "modes"):
             checked_modes(file.modes)
         with _in_key(path, "sizes"):
@@ -213,8 +219,11 @@ class StudyFile:
         with _in_key(path, "statistics"):
             evaluation = evaluation.with_statistics(file.statistics, path.parent)
         models = {name: _model(path, name, table) if is_own[name] else models[name] for name, table in tables.items()}
-        style = file.model_dump(include={"metrics", "digits", "labels"})
-        return cls(path, file.data, models, protocol, evaluation, style)
+        if file.sweep is not None:
+            with _in_key(path, "sweep"):
+                Sweep.of(file.sweep, models)
+        style = file.model_dump(include={"metrics", "digits", "labels", "width"})
+        return cls(path, file.data, models, protocol, replace(evaluation, sweep=file.sweep), style)
 
     @property
     def inputs(self) -> list[Path]:

@@ -510,6 +510,11 @@ class Metamodel(BaseEstimator):
         """The structure and size, short enough for a cell of a table."""
         return outline(self.ensemble_.lead.structures[output])
 
+    def _fallback(self, output: int) -> str:
+        """What the fit fell back on, such as "a linear model", if it is not what the model's name says."""
+        is_short_of_runs = self.objective == "scenario" and self.objective_ == "free_run"
+        return "the multistep loss, for lack of runs" if is_short_of_runs else ""
+
     def _formulas(self, output: int) -> list[str]:
         """Lines for a paper, if the model can be written out."""
         return []

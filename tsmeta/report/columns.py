@@ -1,15 +1,20 @@
 """A column of scores as text: the digits that its intervals support, and its best value."""
 
 import math
+import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tsmeta.report.table import Cell
+from tsmeta.support.arrays import Array
 from tsmeta.support.text import superscript
 
-DASH, MINUS = "\u2013", "\u2212"
+DASH = "\u2013"
+MINUS = "\u2212"
+PLUS_MINUS = "\u00b1"
 MOST_DIGITS = 6
 ENDLESS = 1e3  # times the value. An interval reaches so far where one unit holds all the error.
 USUAL_DIGITS = 3  # where no interval says otherwise
@@ -76,48 +81,78 @@ def p_text(p: float) -> str:
 
 
 def number(value: float, decimals: int | None = None) -> str:
-    """By default with three significant digits."""
+    """By default with three significant digits. Negative `decimals` round to tens, hundreds and so on."""
     if not math.isfinite(value):
         return f"{MINUS}\u221e" if value < 0 else "\u221e"
     decimals = (USUAL_DIGITS - 1 - place(value)) * bool(value) if decimals is None else decimals
-    if abs(value) >= 1e8 or (value and decimals > MOST_DIGITS and place(value) < -4):
+    is_huge = abs(value) >= 1e8 or (abs(value) >= 1e6 and decimals < -3)
+    if is_huge or (value and decimals > MOST_DIGITS and place(value) < -4):
         digits, exponent = f"{value:.1e}".split("e")
         return f"{digits}\u00d710{superscript(int(exponent))}".replace("-", MINUS)
-    text = f"{value:,.{max(0, decimals)}f}"
+    text = f"{round(value, decimals) if decimals < 0 else value:,.{max(0, decimals)}f}"
     return text.replace("-", MINUS) if text.strip("-0.") else text.lstrip("-")
 
 
-def _decimals(metric: str, rows: pd.DataFrame, digits: int | None) -> pd.Series:
+def plain_number(text: str) -> str:
+    """What `number` wrote, as a spreadsheet reads it. Any other text stays as it is."""
+    plain = unicodedata.normalize("NFKC", text.replace("\u00d710", "e")).replace(MINUS, "-").replace(",", "")
+    plain = plain.replace("\u221e", "inf")
+    return plain if re.fullmatch(r"-?([\d.]+(e-?\d+)?|inf)", plain) else "" if text == DASH else text
+
+
+def _places(values: Array) -> Array:
+    return np.array([place(value) for value in values])
+
+
+def _decimals(metric: str, rows: pd.DataFrame, digits: int | None) -> Array:
     """As far as can be the same for all. The typical interval decides, and no value may shrink to nothing."""
-    values, fixed = rows["mean"], kind_of(metric).decimals
-    if fixed == 0 or (fixed is not None and digits is None):
-        return pd.Series(fixed, rows.index)
+    values, lower, upper = rows[["mean", "lower", "upper"]].to_numpy(float).T
+    fixed = kind_of(metric).decimals
+    places = _places(values)
+    if fixed == 0:
+        return np.zeros(len(values), int)
     is_share = metric in _UP_TO_ONE
-    typical = -1 if is_share else place(values.abs().median())
-    needed = (-(1 - values).map(place)).clip(2, MOST_DIGITS) if is_share else 1 - values.map(place)
+    typical = -1 if is_share else place(float(np.median(np.abs(values))))
+    # A value far above the others, such as a skill of -2,970, gets no more digits than they have.
+    is_outlier = places > (0 if is_share or fixed else typical + 1)
+    if fixed is not None and digits is None:
+        return np.where(is_outlier & bool(kind_of(metric).sense), np.minimum(fixed, USUAL_DIGITS - 1 - places), fixed)
+    most = np.where(is_outlier, (digits or USUAL_DIGITS) - 1, MOST_DIGITS - 1) - places
+    needed = np.minimum(np.clip(-_places(1 - values), 2, MOST_DIGITS), most) if is_share else 1 - places
     if digits is not None:
-        return pd.Series(digits - 1 - typical, rows.index).clip(lower=None if is_share else needed - 1)
-    reach = pd.concat([values - rows["lower"], rows["upper"] - values], axis=1).min(axis=1)
+        common = np.where(is_outlier, most, digits - 1 - typical)
+        return common if is_share else np.maximum(common, needed - 1)
+    reach = np.fmin(values - lower, upper - values)
     # From 3 to 29 units of the last digit, on the interval's shorter side.
-    supported = -(reach[reach > 0] / 3).map(place)
-    common = math.ceil(supported.median()) if len(supported) else USUAL_DIGITS - 1 - typical
-    common = min(max(common, min(needed.max(), common + 2)), MOST_DIGITS - 1 - typical)
-    most = np.fmin(MOST_DIGITS - 1 - values.map(place), (supported + 2).reindex(rows.index))
-    return np.fmax(np.fmin(most.where(values != 0), common), needed.where(values != 0)).astype(int)
+    supported = np.where(reach > 0, -_places(reach / 3), np.nan)
+    shared = math.ceil(np.nanmedian(supported)) if (reach > 0).any() else USUAL_DIGITS - 1 - typical
+    shared = min(max(shared, min(needed.max(), shared + 2)), MOST_DIGITS - 1 - typical)
+    own = np.maximum(np.fmin(np.fmin(most, supported + 2), shared), needed)
+    return np.where(values == 0, shared, own).astype(int)
 
 
-def _interval(row: pd.Series, decimals: int, *, is_share: bool) -> str:
+def _interval(mean: float, ends: tuple[float, float], decimals: int, *, is_share: bool) -> str:
     """Rounded outward, so that it never reads as narrower than it is."""
-    unit, reach = 10.0 ** -max(decimals, 0), ENDLESS * (max(abs(row["mean"]), is_share) or 1)
-    lower, upper = (end if abs(end) <= reach else end * np.inf for end in (row["lower"], row["upper"]))
-    ends = np.floor(lower / unit + 1e-9) * unit, np.ceil(upper / unit - 1e-9) * unit
-    return f"[{number(ends[0], decimals)}, {number(ends[1], decimals)}]"
+    texts = []
+    for end, sign in zip(ends, (-1, 1), strict=True):
+        if abs(end) > ENDLESS * (max(abs(mean), is_share) or 1):
+            texts.append(number(end * math.inf))
+            continue
+        is_far = abs(end) >= 10 and place(end) > place(mean)
+        own = min(decimals, max(USUAL_DIGITS - 1, decimals + place(mean)) - place(end)) if is_far else decimals
+        own = max(own, min(0, 1 - place(end)))  # an end near zero keeps two digits
+        unit = 10.0**-own
+        texts.append(number(sign * math.ceil(sign * end / unit - 1e-9) * unit, own))
+    return f"[{texts[0]}, {texts[1]}]"
 
 
 def column(metric: str, rows: pd.DataFrame, digits: int | None, contest: slice = slice(None)) -> list[Cell]:
-    """A cell for each of these rows of the summary. Those in the `contest` that print like its best are marked."""
-    known, cells = rows[rows["mean"].notna()], []
-    decimals = _decimals(metric, known, digits) if len(known) else pd.Series()
+    """A cell for each of these rows of the summary. Those in the `contest` that print like its best are marked.
+
+    Where the rows have a `deviation`, it takes the place of the interval.
+    """
+    known = rows[rows["mean"].notna()]
+    decimals = dict(zip(known.index, _decimals(metric, known, digits).tolist() if len(known) else (), strict=True))
     texts = {
         model: p_text(value) if metric == "ljung_box_p" else number(value, decimals[model])
         for model, value in known["mean"].items()
@@ -125,10 +160,16 @@ def column(metric: str, rows: pd.DataFrame, digits: int | None, contest: slice =
     rivals = rows["mean"].iloc[contest].dropna() * kind_of(metric).sense
     is_open = kind_of(metric).sense and len({texts[model] for model in rivals.index}) > 1
     best = texts[rivals.idxmax()] if is_open else None
-    for model, row in rows.iterrows():
+    cells = []
+    for row in rows.itertuples():
+        model = row.Index
         if model not in texts:
-            cells.append(Cell("undefined" if row["status"] == "undefined" and metric == "mape" else DASH))
+            cells.append(Cell("undefined" if row.status == "undefined" and metric == "mape" else DASH))
             continue
-        interval = _interval(row, decimals[model], is_share=metric in _UP_TO_ONE) if row["upper"] > row["lower"] else ""
+        interval = ""
+        if "deviation" in rows:
+            interval = f"{PLUS_MINUS} {number(row.deviation, max(decimals[model], min(0, -place(row.deviation))))}"
+        elif row.upper > row.lower:
+            interval = _interval(row.mean, (row.lower, row.upper), decimals[model], is_share=metric in _UP_TO_ONE)
         cells.append(Cell(texts[model], interval, texts[model] == best and model in rivals))
     return cells

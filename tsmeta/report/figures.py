@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsmeta.report.labels import mode_title
+from tsmeta.report.labels import mode_title, outcome
 from tsmeta.report.style import PALE, WIDTH, colours, dashes_and_marker, legend, panels
 
 if TYPE_CHECKING:  # a worker that only draws need not load the models
@@ -14,7 +14,7 @@ if TYPE_CHECKING:  # a worker that only draws need not load the models
 
 MOST_DOTS = 1_200
 MOST_STEPS, FIRST_STEPS = 2_000, 60  # of a free run, and of predictions one step ahead
-MOST_ROWS = 6  # of panels. With more models, a figure shows one run or one mode.
+MOST_ROWS = 6  # of panels. With more models, or in a column, a figure shows one run or one mode.
 CAPTIONS = {
     "scenario": "Each model's curve from the scenario alone (thin), on the simulation (thick, pale).",
     "scatter": "Metamodel against simulation on the test data. A perfect model lies on the diagonal.",
@@ -34,13 +34,14 @@ def _first_repeat(rows: pd.DataFrame) -> pd.DataFrame:
 class StudyFigures:
     """Draws from the stored predictions alone, and keeps only what it needs, since it may go to another process."""
 
-    def __init__(self, study: "StudyView") -> None:
+    def __init__(self, study: "StudyView", narrow: bool = False) -> None:
+        self.narrow = narrow
         self.rows = _first_repeat(study.of(study.found.predictions))
         self.curves = _first_repeat(study.of(study.found.curves))
         self.errors = study.of(study.found.horizon)
         self.modes = [mode for mode in study.modes if mode in ("scenario", "one_step", "free_run", "static")]
         self.colours, self.models = colours(study.models), study.models[1:]
-        self.names = {model: study.labels.model(model) for model in study.models}
+        self.names = {model: study.marked(model) for model in study.models}
         self.status = {mode: study.rows("mse", mode)["status"].to_dict() for mode in self.modes}
         self.unit = f" ({study.record['unit']})" if study.record["unit"] else ""
         self.label = study.target + self.unit
@@ -56,7 +57,7 @@ class StudyFigures:
         column = rows.get(f"{mode}/{model}")
         if column is not None and column.notna().any():
             return column
-        why = self.status[mode][model].partition(":")[0].partition(" in ")[0]
+        why = outcome(self.status[mode][model])
         axes.text(0.5, 0.5, why, ha="center", va="center", transform=axes.transAxes)
         return None
 
@@ -65,9 +66,12 @@ class StudyFigures:
         columns += len(self.models) > 9 and len(modes) == 1
         pairs = [(mode, model) for model in self.models for mode in modes]
         height = 1.45 if len(pairs) > 2 * columns else 1.9
-        with panels(len(pairs), columns, height, min(WIDTH, 0.6 + 2.4 * columns), sharex=True, sharey=True) as drawn:
+        width = min(WIDTH, 0.6 + 2.4 * columns)
+        with panels(len(pairs), columns, height, width, narrow=self.narrow, sharex=True, sharey=True) as drawn:
+            if len(modes) == 1 and modes != ["static"]:
+                drawn[0].suptitle(mode_title(modes[0]))
             for axes, (mode, model) in zip(drawn[1], pairs, strict=True):
-                axes.set_title(self.names[model] + f"\n{mode_title(mode).lower()}" * (mode != "static"))
+                axes.set_title(self.names[model] + (f"\n{mode_title(mode).lower()}" if modes[1:] else ""))
                 axes.locator_params(nbins=4)
                 rows = self.curves if mode == "scenario" else self.rows
                 rows = rows.iloc[:: 1 + len(rows) // MOST_DOTS]
@@ -87,14 +91,16 @@ class StudyFigures:
 
     def _lines(self, views: list[tuple[str, str, pd.DataFrame]], models: list[str], steps: str) -> Figure:
         """A column of panels for each view: a title, a mode and its rows."""
-        views = views[:1] if len(models) > MOST_ROWS else views
+        views = views[:1] if self.narrow or len(models) > MOST_ROWS else views
         columns, shared = (len(views), "col") if len(views) > 1 else (1 + (len(models) > 2) + (len(models) > 8), True)
         pairs = [(model, view) for model in models for view in views]
         height = (1.15 if columns < 3 else 1.35) if len(pairs) > 2 * columns else 1.8
-        with panels(len(pairs), columns, height, sharex=shared, sharey=shared) as (figure, axes):
+        with panels(len(pairs), columns, height, narrow=self.narrow, sharex=shared, sharey=shared) as (figure, axes):
+            if len(views) == 1:
+                figure.suptitle(views[0][0].capitalize())
             for each, (model, (title, mode, rows)) in zip(axes, pairs, strict=True):
-                each.set_title(self.names[model] + (", " if columns < 3 else "\n") + title)
-                each.locator_params(axis="y", nbins=4)
+                each.set_title(f"{self.names[model]}, {title}" if views[1:] else self.names[model])
+                each.locator_params(axis="both" if self.narrow else "y", nbins=4)
                 if (predicted := self._predicted(each, rows, mode, model)) is not None:
                     each.plot(rows["step"], rows["simulation"], color=PALE, linewidth=2.2)
                     each.plot(rows["step"], predicted, color=self.colours[model], linewidth=0.8)
@@ -108,7 +114,8 @@ class StudyFigures:
         return self._lines(views, list(self.colours), "Step")
 
     def scatter(self) -> Figure:
-        return self._dots(self.modes[:1] if len(self.models) > MOST_ROWS else self.modes, residuals=False)
+        has_room = not self.narrow and len(self.models) <= MOST_ROWS
+        return self._dots(self.modes if has_room else self.modes[:1], residuals=False)
 
     def residuals(self) -> Figure:
         """In the last of the modes in which most models were scored."""
@@ -122,7 +129,7 @@ class StudyFigures:
         return self._lines(views, self.models, "Steps after the warm-up")
 
     def horizon(self) -> Figure:
-        with panels(height=2.8) as (figure, axes):
+        with panels(height=2.2 if self.narrow else 2.8, narrow=self.narrow) as (figure, axes):
             for place, model in enumerate(self.colours):
                 curve = self.errors[self.errors["model"] == model]
                 if np.isfinite(curve["rmse"]).any():

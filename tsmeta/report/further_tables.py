@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from tsmeta.comparison.significance import ALPHA
 from tsmeta.report.columns import DASH, column, number, p_text, place
-from tsmeta.report.labels import mode_title
+from tsmeta.report.labels import how_scored, mode_title, outcome, value_text
 from tsmeta.report.path_tables import distribution_table, statistic_table
 from tsmeta.report.study_view import StudyView
-from tsmeta.report.table import Cell, Table
-from tsmeta.report.tables import panel_title, tests_used, without_paths
+from tsmeta.report.table import FELL_BACK, Cell, Table
+from tsmeta.report.tables import fallback_note, panel_title, tests_used, without_paths
 from tsmeta.uncertainty.path_scores import LEVEL
 
 _SPLITS = {"train": "Train", "validation": "Valid.", "test": "Test"}
@@ -17,8 +17,13 @@ _SPLITS = {"train": "Train", "validation": "Valid.", "test": "Test"}
 def further_tables(study: StudyView) -> list[Table]:
     pairs = [pair_table(study, metric, number) for number, metric in enumerate(["mse", *study.asked])]
     made = [distribution_table(study), statistic_table(study), *pairs]
-    made += [learning_table(study), split_table(study), diagnostic_table(study), model_table(study)]
-    return [table for table in made if table]
+    made += [learning_table(study), sweep_table(study), split_table(study), diagnostic_table(study), model_table(study)]
+    return [_with_fallback_note(table, study) for table in made if table]
+
+
+def _with_fallback_note(table: Table, study: StudyView) -> Table:
+    is_marked = any(FELL_BACK in cell.marks for cell in table.column(0))
+    return replace(table, note=f"{table.note} {fallback_note(study)}") if is_marked else table
 
 
 def pair_table(study: StudyView, metric: str, number_of_score: int) -> Table | None:
@@ -39,7 +44,7 @@ def pair_table(study: StudyView, metric: str, number_of_score: int) -> Table | N
         for second in study.models[position + 1 :]:
             cells = [cell for mode in modes for cell in found.get((mode, first, second), [Cell(DASH)] * 2)]
             if any(cell.text != DASH for cell in cells):
-                rows.append([Cell(study.names([second])), *cells])
+                rows.append([study.name_cell(second), *cells])
         if rows:
             panels.append((f"Against {study.names([first])}", rows))
     score = "MSE" if metric == "mse" else study.title_of(metric)
@@ -71,7 +76,7 @@ def learning_table(study: StudyView) -> Table | None:
             scores = curves[(curves["mode"] == mode) & (curves["runs"] == size)].set_index("model").loc[models]
             cells = column("rmse", study.scaled(scores.rename(columns={"rmse": "mean"}), "rmse"), study.digits)
             for row, cell, status in zip(rows, cells, scores["status"], strict=True):
-                row.append(cell if status == "ok" else Cell(status.partition(":")[0]))
+                row.append(cell if status == "ok" else Cell(outcome(status)))
         panels.append((panel_title(mode), rows))
     note = (
         "The test runs are those of the main table. Each size holds the runs of the smaller ones, drawn at random "
@@ -80,6 +85,34 @@ def learning_table(study: StudyView) -> Table | None:
     )
     caption = f"{study.title}. Test {study.heading('rmse')} by the number of runs to learn from"
     return Table("learning", caption, ["Model", *(f"{size:,}" for size in sizes)], panels, note)
+
+
+def sweep_table(study: StudyView) -> Table | None:
+    """A panel for each model, a row for each value of the setting, and a column for each split."""
+    swept = study.sweep
+    if swept.empty:
+        return None
+    setting = study.setting
+    splits = [split for split in _SPLITS if split in set(swept["split"])]
+    panels = []
+    for model, own in swept.groupby("model", sort=False):
+        rows = [[Cell(value_text(value))] for value in own["setting_value"].unique()]
+        for split in splits:
+            scores = own[own["split"] == split].rename(columns={"rmse": "mean"})
+            contest = slice(None if split == "validation" else 0)
+            cells = column("rmse", study.scaled(scores, "rmse"), study.digits, contest)
+            for row, cell, status in zip(rows, cells, scores["status"], strict=True):
+                row.append(cell if status == "ok" else Cell(outcome(status)))
+        panels.append((study.names([model]), rows))
+    mode, warmup = swept[["mode", "warmup"]].iloc[0]
+    after = "" if mode in ("scenario", "static") else f", after a warm-up of {warmup}"
+    note = (
+        f"{study.heading('rmse')} {how_scored(mode)}{after}, on the splits of the main table. "
+        f"{'Bold: least validation error. ' * ('validation' in splits)}Brackets: 95% interval. The test error of a "
+        "value that is chosen by its test error is optimistically biased."
+    )
+    caption = f"{study.title}. Error against {setting}"
+    return Table("sweep", caption, [setting, *(_SPLITS[split] for split in splits)], panels, note)
 
 
 def split_table(study: StudyView) -> Table:
@@ -140,7 +173,7 @@ def model_table(study: StudyView) -> Table | None:
         predicting = 1e6 * own[own["task"] == lead].groupby("repeat")["seconds"].sum().mean() / values
         size = size if size.text != DASH else study.column("parameters", lead)[study.models.index(model)]
         times = [Cell(number(each, 1 - place(each)) if each == each else DASH) for each in (*fit, predicting)]
-        rows.append([Cell(study.names([model])), Cell(outlines.get(model) or DASH), size, *times])
+        rows.append([study.name_cell(model), Cell(outlines.get(model) or DASH), size, *times])
     how = {"scenario": "from the scenario", "free_run": "in a free run", "static": "at the test points"}.get(
         lead, "ahead of measured values"
     )

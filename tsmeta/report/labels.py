@@ -6,11 +6,15 @@ from typing import Any
 
 from tsmeta.comparison.metrics import METRICS
 from tsmeta.support.errors import TsmetaError, suggest
+from tsmeta.support.text import listed
 
+# The loss that a model was trained on, in words that no mode of scoring has.
+MULTISTEP, CURVE = "multistep loss", "curve loss"
+LOSSES = {MULTISTEP: "the error of iterated predictions", CURVE: "the error of whole runs"}
 MODELS = {
     "naive": "Naive", "adl": "ADL", "anfis": "ANFIS", "mlp": "Lagged MLP",
-    "adl_free_run": "ADL (free run)", "anfis_free_run": "ANFIS (free run)", "mlp_free_run": "MLP (free run)",
-    "adl_scenario": "ADL (scenario)", "anfis_scenario": "ANFIS (scenario)", "mlp_scenario": "MLP (scenario)",
+    **{f"{family}_free_run": f"{family.upper()} ({MULTISTEP})" for family in ("adl", "anfis", "mlp")},
+    **{f"{family}_scenario": f"{family.upper()} ({CURVE})" for family in ("adl", "anfis", "mlp")},
     "response_surface": "Response surface", "splines": "Splines", "rbf": "Radial basis", "kriging": "Kriging",
     "curve_kriging": "Curve kriging", "state_space": "State space", "auto": "Auto",
     "aligned_kriging": "Aligned kriging", "generative": "Generative",
@@ -21,11 +25,11 @@ STUDIES = {
     "trading_varied": "Varied markets",
     "planning_pharma": "Planning department",
     "planning_personal_care": "Planning department",
-    "planning_weekly": "Planning department by week",
+    "planning_weekly": "Planning by week",
 }
 COLUMNS = {  # of the built-in studies. A user's own names stand as they are.
     "price": "Price", "volume": "Volume", "backlog": "Backlog",
-    "lead_time_pharma": "Lead time, pharmaceutical", "lead_time_personal_care": "Lead time, personal care",
+    "lead_time_pharma": "Lead time, pharma", "lead_time_personal_care": "Lead time, personal care",
 }  # fmt: skip
 STYLISED_FACTS = {
     "clustering_1": "ACF |r|, lag 1", "clustering_5": "ACF |r|, lag 5", "clustering_20": "ACF |r|, lag 20",
@@ -37,6 +41,21 @@ _MODES = {"one_step": "One step ahead", "free_run": "Free run", "scenario": "Fro
 def mode_title(mode: str) -> str:
     """How a mode reads in a heading."""
     return _MODES.get(mode) or f"{mode.partition('_')[0]} steps ahead"
+
+
+def how_scored(mode: str) -> str:
+    """How a mode reads in a sentence."""
+    return {"free_run": "in a free run", "static": "at design points"}.get(mode) or mode_title(mode).lower()
+
+
+def outcome(status: str) -> str:
+    """A status in a word or two, such as "failed"."""
+    return status.partition(":")[0].partition(" in ")[0]
+
+
+def value_text(value: object) -> str:
+    """A value of a swept setting."""
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def in_order(modes: Iterable[str]) -> list[str]:
@@ -52,6 +71,14 @@ class Labels:
 
     def model(self, name: str) -> str:
         return self.own.get(name) or MODELS.get(name, name)
+
+    def losses(self, models: Iterable[str]) -> str:
+        """A sentence on the losses in these models' labels, if there are any."""
+        shown = " ".join(MODELS.get(model, "") for model in models if model not in self.own)
+        meanings = [f"the {loss} is {meaning}" for loss, meaning in LOSSES.items() if loss in shown]
+        if not meanings:
+            return ""
+        return f"In parentheses: the training loss, if not the one-step error; {listed(meanings)}."
 
     def study(self, record: dict[str, Any]) -> str:
         name = record["study"]

@@ -1,142 +1,163 @@
 """Tables, figures and equations as LaTeX. A table needs only booktabs, and fits the page of a plain article."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
-from tsmeta.report.table import Cell, Row, Table, by_columns, by_rows, continued
+from tsmeta.report.latex_layout import (
+    BOTH_COLUMNS,
+    NARROWEST_PROSE,
+    WIDEST_NAME,
+    Layout,
+    broken,
+    laid_out,
+    width_of,
+)
+from tsmeta.report.table import Cell, Table, continued
 from tsmeta.support.latex import escape
 
 SIZE = r"\footnotesize"  # of every table and note
-# In points, at that size: a line of the article class, the least gap between columns, and the widest name of a row.
-LINE, GAP, WIDEST_NAME, NARROWEST_PROSE = 345, 7, 105, 100
-NARROWEST, AIR, WIDEST = 290, 1.25, 420  # on a wider page, a table is this much wider than its content, within these
-LINES_ON_A_PAGE, LETTERS_ON_A_LINE = 57, 85
-_WIDTHS = {**dict.fromkeys(" .,:;[]|'ijlft", 2.4), **dict.fromkeys("()r", 3.4), **dict.fromkeys("MWmw\u0394", 7.6)}
-_WIDTHS |= dict.fromkeys("\u2212\u00d7<%", 6.7)
-PREAMBLE = r"""\documentclass{article}
-\IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
+# On a longer line, a table is so many times as wide as its content, within these points.
+AIR = 1.25
+NARROWEST = 290
+WIDEST = 420
+LONGEST_WORD = 20  # letters. A longer one may break after an underscore.
+NEEDS = "% Needs \\usepackage{booktabs}\n"
+PREAMBLE = r"""\IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
 \usepackage[textwidth=6.5in,textheight=9in]{geometry}
 \usepackage{booktabs,graphicx}
 \renewcommand{\topfraction}{0.95}\renewcommand{\textfraction}{0.05}\renewcommand{\floatpagefraction}{0.7}
-\setcounter{totalnumber}{4}\setcounter{topnumber}{4}
+\renewcommand{\dbltopfraction}{0.95}\renewcommand{\dblfloatpagefraction}{0.7}\renewcommand{\bottomfraction}{0.95}
+\setcounter{totalnumber}{4}\setcounter{topnumber}{4}\setcounter{dbltopnumber}{4}
+\setlength{\emergencystretch}{4em}\raggedbottom
+\makeatletter\setlength{\@fptop}{0pt}\setlength{\@dblfptop}{0pt}\makeatother
 \begin{document}"""
 
 
-def _width(text: str, bold: bool = False) -> float:
-    """About that of Computer Modern, which is wider than most fonts."""
-    return (1.15 if bold else 1) * sum(_WIDTHS.get(letter, 6.3 if letter.isupper() else 4.3) for letter in text)
+def prose(text: str) -> str:
+    """Text in a paragraph, where a long name of a user's has to break."""
+    words = escape(text).split(" ")
+    return " ".join(word.replace(r"\_", r"\_\allowbreak{}") if len(word) > LONGEST_WORD else word for word in words)
 
 
-def _heading_width(title: str) -> float:
-    """A heading may take two lines."""
-    return max(map(_width, _two_lines(title)))
-
-
-def _two_lines(title: str) -> list[str]:
-    words = title.split(" ")
-    cuts = [[" ".join(words[:cut]), " ".join(words[cut:])] for cut in range(1, len(words))]
-    return min(cuts, key=lambda lines: (lines[1][:1] != "(", max(map(_width, lines))), default=[title])
-
-
-def _column_widths(table: Table, *, stacked: bool, broken: bool = True) -> list[float]:
-    """`stacked` puts intervals under their values, and `broken` lets headings take two lines."""
-    widths = []
-    for place, title in enumerate(table.header):
-        cells = table.column(place)
-        value = max((_width(cell.text + cell.marks, cell.best) for cell in cells), default=0)
-        interval = max((_width(" " + cell.interval) for cell in cells if cell.interval), default=0)
-        body = max(value, interval) if stacked else value + interval
-        body = NARROWEST_PROSE if place == table.prose else body if place else min(body, WIDEST_NAME)
-        widths.append(max(body, _heading_width(title) if broken else _width(title)))
-    for (title, count), end in zip(table.spanners, accumulate(count for _, count in table.spanners), strict=True):
-        widths[end - 1] += max(0, _width(title) - sum(widths[end - count : end]) - GAP * (count - 1))
-    return widths
-
-
-def _spare(table: Table, *, stacked: bool = False, broken: bool = True) -> float:
-    return LINE - sum(_column_widths(table, stacked=stacked, broken=broken)) - GAP * (len(table.header) - 1)
-
-
-def tables(table: Table, stem: str) -> str:
+def tables(table: Table, stem: str, width: str = "page") -> str:
     """One float, or several if the table is too wide or too long for a page."""
-    parts = []
-    for part in by_columns(table, lambda each: _spare(each, stacked=True) >= 0):
-        stacked, prose = _spare(part) < 0, NARROWEST_PROSE + max(0, _spare(part))
-
-        def lines(row: Row, stacked: bool = stacked, prose: float = prose) -> float:
-            wrapped = max(_width(cell.text) / (prose if place else WIDEST_NAME) for place, cell in enumerate(row))
-            return max(1 + stacked, int(1.1 * wrapped) + 1)
-
-        room = max(LINES_ON_A_PAGE / 3, LINES_ON_A_PAGE - 6 - len(table.note) / LETTERS_ON_A_LINE)
-        parts += [(page, stacked) for page in by_rows(part, room, lines)]
+    parts = laid_out(table, width)
     named = continued([page for page, _ in parts])
-    return "\n".join(_float(page, stem, stacked) for page, (_, stacked) in zip(named, parts, strict=True))
+    return "\n".join(_Float(page, layout).source(stem) for page, (_, layout) in zip(named, parts, strict=True))
+
+
+class _Float:
+    """A column with intervals beside its values is a pair of columns in LaTeX."""
+
+    def __init__(self, table: Table, layout: Layout) -> None:
+        self.table = table
+        self.layout = layout
+        self.places = range(len(table.header))
+        self.is_paired = [not layout.is_stacked and table.interval_width(place) > 0 for place in self.places]
+        self.edges = [0, *accumulate(1 + each for each in self.is_paired)]
+        self.between = rf"@{{\extracolsep{{\fill}}\hspace{{{layout.gap}pt}}}}"
+
+    def source(self, stem: str) -> str:
+        table = self.table
+        environment = "table*" if self.layout.line == BOTH_COLUMNS else "table"
+        wide = WIDEST if table.prose else min(max(AIR * self.layout.width(), NARROWEST), WIDEST)
+        kinds = [r"r@{\extracolsep{0pt}\ }l" if self.is_paired[place] else self._side(place) for place in self.places]
+        lines = [
+            rf"\begin{{{environment}}}[htbp]",
+            rf"\centering\begin{{minipage}}{{{_at_most(max(wide, self.layout.width() + 1))}}}",
+            rf"\sloppy\caption{{{prose(table.caption)}.}}\label{{tab:{stem}-{table.name}}}",
+            rf"\smallskip\centering{SIZE}",
+            rf"\begin{{tabular*}}{{\linewidth}}{{@{{}}{self.between.join(kinds)}@{{}}}}",
+            r"\toprule",
+            *self._spanners(),
+            _row(map(self._heading, self.places)),
+            r"\midrule",
+            *self._body(),
+            r"\bottomrule",
+            r"\end{tabular*}",
+        ]
+        if table.note:
+            lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{\sloppy {prose(table.note)}}}")
+        return "\n".join([*lines, r"\end{minipage}", rf"\end{{{environment}}}", ""])
+
+    def _side(self, place: int) -> str:
+        return "l" if place in (0, self.table.prose) else "r"
+
+    def _across(self, first: int, stop: int, content: str) -> str:
+        """Centred over these columns."""
+        after = self.between if stop < len(self.places) else "@{}"
+        return rf"\multicolumn{{{self.edges[stop] - self.edges[first]}}}{{c{after}}}{{{content}}}"
+
+    def _spanners(self) -> list[str]:
+        if not self.table.groups:
+            return []
+        titles = []
+        rules = []
+        for title, first, stop in self.layout.spans:
+            titles.append(self._across(first, stop, _stacked(title, self.layout.width(first, stop), "c")))
+            if title:
+                trim = rf"(r{{{self.layout.gap}pt}})" if stop < len(self.places) else ""
+                rules.append(rf"\cmidrule{trim}{{{self.edges[first] + 1}-{self.edges[stop]}}}")
+        return [_row(titles), "".join(rules)]
+
+    def _heading(self, place: int) -> str:
+        title = self.table.header[place]
+        width = self.layout.widths[place]
+        if self.is_paired[place]:
+            return self._across(place, place + 1, _stacked(title, width, "c"))
+        return _stacked(title, width, self._side(place))
+
+    def _body(self) -> list[str]:
+        lines = []
+        for number, (title, rows) in enumerate(self.table.panels):
+            if number:
+                lines.append(r"\addlinespace")
+            if title:
+                shown = rf"\emph{{{prose(title)}}}"
+                shown = _ragged(shown, r"\linewidth") if width_of(title) > self.layout.width() else shown
+                lines.append(rf"\multicolumn{{{self.edges[-1]}}}{{@{{}}l@{{}}}}{{{shown}}} \\")
+            for row in rows:
+                lines.append(_row(self._cell(item, place) for place, item in enumerate(row)))
+                if self.layout.is_stacked and any(item.interval for item in row):
+                    lines.append(_row(escape(item.interval) for item in row))
+        return lines
+
+    def _cell(self, item: Cell, place: int) -> str:
+        shown = prose(item.text)
+        if item.fills:
+            return self._across(1, len(self.places), shown)
+        if item.best:
+            shown = rf"\textbf{{\boldmath {shown}}}"
+        marks = rf"\textsuperscript{{{escape(item.marks)}}}" if item.marks else ""
+        room = self.layout.marks_width(place) if place else 0
+        shown += rf"\makebox[{room:.0f}pt][l]{{{marks}}}" if room else marks  # so that the digits stay in line
+        if place == self.table.prose:
+            others = self.layout.width() - NARROWEST_PROSE + 0.3 * self.layout.gap * len(self.places)
+            return _ragged(shown, rf"\dimexpr\linewidth-{others:.0f}pt\relax")
+        if not place and width_of(item.text) + self.layout.marks_width(0) > WIDEST_NAME:
+            return _ragged(shown, f"{WIDEST_NAME}pt")
+        return f"{shown} & {escape(item.interval)}" if self.is_paired[place] else shown
+
+
+def _row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _at_most(points: float) -> str:
+    return rf"\ifdim\linewidth>{points:.0f}pt {points:.0f}pt\else\linewidth\fi"
 
 
 def _ragged(content: str, width: str) -> str:
     return rf"\parbox[t]{{{width}}}{{\raggedright\strut {content}\strut}}"
 
 
-def _float(table: Table, stem: str, stacked: bool) -> str:
-    places = range(len(table.header))
-    paired = [not stacked and table.interval_width(place) > 0 for place in places]
-    ends = list(accumulate(1 + each for each in paired))
-    broken = _spare(table, stacked=stacked, broken=False) < 0 or table.prose is not None
-    others = sum(_column_widths(table, stacked=stacked)) - NARROWEST_PROSE + 1.3 * GAP * len(places)
-    between = rf"@{{\extracolsep{{\fill}}\hspace{{{GAP}pt}}}}"
-    kinds = ["l" if p in (0, table.prose) else r"r@{\extracolsep{0pt}\ }l" if paired[p] else "r" for p in places]
-
-    def heading(place: int) -> str:
-        title = table.header[place]
-        is_wide = broken and _width(title) > _column_widths(table, stacked=stacked)[place]
-        shown = r"\\".join(_symbols(line) for line in (_two_lines(title) if is_wide else [title]))
-        shown = rf"\begin{{tabular}}[b]{{@{{}}{kinds[place][0]}@{{}}}}{shown}\end{{tabular}}" if is_wide else shown
-        return (
-            rf"\multicolumn{{2}}{{c{between if place < places[-1] else '@{}'}}}{{{shown}}}" if paired[place] else shown
-        )
-
-    def cell(item: Cell, place: int) -> str:
-        shown = escape(item.text)
-        if item.fills:
-            return rf"\multicolumn{{{ends[-1] - 1}}}{{c}}{{{shown}}}"
-        shown = rf"\textbf{{\boldmath {shown}}}" if item.best else shown
-        shown += rf"\textsuperscript{{{escape(item.marks)}}}" * bool(item.marks)
-        if place == table.prose:
-            return _ragged(shown, rf"\dimexpr\linewidth-{others:.0f}pt\relax")
-        if not place and _width(item.text) > WIDEST_NAME:
-            return _ragged(shown.replace(r"\_", r"\_\allowbreak{}"), f"{WIDEST_NAME}pt")
-        return f"{shown} & {escape(item.interval)}" if paired[place] else shown
-
-    natural = LINE - _spare(table, stacked=stacked, broken=False)
-    wide = WIDEST if table.prose else round(min(max(AIR * natural, NARROWEST), WIDEST))
-    lines = [
-        r"\begin{table}[htbp]",
-        rf"\centering\begin{{minipage}}{{\ifdim\linewidth>{wide}pt {wide}pt\else\linewidth\fi}}",
-    ]
-    lines += [rf"\caption{{{escape(table.caption)}.}}\label{{tab:{stem}-{table.name}}}"]
-    lines += [rf"\smallskip\centering{SIZE}", rf"\begin{{tabular*}}{{\linewidth}}{{@{{}}{between.join(kinds)}@{{}}}}"]
-    lines += [r"\toprule", *_spanners(table), " & ".join(map(heading, places)) + r" \\", r"\midrule"]
-    for number, (title, rows) in enumerate(table.panels):
-        lines += [r"\addlinespace"] * bool(number)
-        lines += [rf"\multicolumn{{{ends[-1]}}}{{@{{}}l}}{{\emph{{{escape(title)}}}}} \\"] * bool(title)
-        for row in rows:
-            lines.append(" & ".join(cell(item, place) for place, item in enumerate(row)) + r" \\")
-            if stacked and any(item.interval for item in row):
-                lines.append(" & ".join(escape(item.interval) for item in row) + r" \\")
-    lines += [r"\bottomrule", r"\end{tabular*}"]
-    lines += [rf"\par\smallskip\parbox{{\linewidth}}{{\sloppy {escape(table.note)}}}"] * bool(table.note)
-    return "\n".join([*lines, r"\end{minipage}", r"\end{table}", ""])
-
-
-def _spanners(table: Table) -> list[str]:
-    if not table.groups:
-        return []
-    spans = list(zip(table.spanners, accumulate(count for _, count in table.spanners), strict=True))
-    titles = [rf"\multicolumn{{{count}}}{{c}}{{{_symbols(title)}}}" if title else "" for (title, count), _ in spans]
-    trims = {True: "", False: "(r)"}
-    rules = [rf"\cmidrule{trims[end == spans[-1][1]]}{{{end - n + 1}-{end}}}" for (title, n), end in spans if title]
-    return [" & ".join(titles) + r" \\", "".join(rules)]
+def _stacked(title: str, width: float, side: str) -> str:
+    """A heading, in as many lines as it takes."""
+    lines = list(map(_symbols, broken(title, width)))
+    if len(lines) == 1:
+        return lines[0]
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
 def _symbols(title: str) -> str:
@@ -144,10 +165,18 @@ def _symbols(title: str) -> str:
     return {"r": "$r$", "p": "$p$", "R\u00b2": "$R^2$", "LB p": "LB $p$", "LB Q": "LB $Q$"}.get(title) or escape(title)
 
 
-def figure(file: str, caption: str) -> str:
-    picture = rf"\includegraphics[width=\linewidth,height=0.88\textheight,keepaspectratio]{{{file}.pdf}}"
-    caption = rf"\caption{{{escape(caption)}}}\label{{fig:{file}}}"
-    return "\n".join([r"\begin{figure}[htbp]", r"\centering", picture, caption, r"\end{figure}", ""])
+def figure(file: str, caption: str, points: float, *, spans_columns: bool) -> str:
+    """It is never wider than the `points` that it was drawn for, so that all figures have letters of one size."""
+    environment = "figure*" if spans_columns else "figure"
+    size = rf"width={_at_most(points)},height=0.88\textheight,keepaspectratio"
+    lines = [
+        rf"\begin{{{environment}}}[htbp]",
+        r"\centering",
+        rf"\includegraphics[{size}]{{{file}.pdf}}",
+        rf"\caption{{{prose(caption)}}}\label{{fig:{file}}}",
+        rf"\end{{{environment}}}",
+    ]
+    return "\n".join([*lines, ""])
 
 
 def formula(line: str) -> str:
@@ -173,9 +202,17 @@ def formula(line: str) -> str:
 
 
 def section(title: str, level: str = "section") -> str:
-    return rf"\{level}*{{{escape(title)}}}"
+    return rf"\{level}*{{\raggedright {prose(title)}}}"
 
 
-def document(parts: Sequence[str]) -> str:
-    """pdflatex compiles it as it stands."""
-    return "\n\n".join([PREAMBLE, *parts, "\\end{document}\n"])
+def document(chapters: Sequence[str], width: str) -> str:
+    """pdflatex compiles it as it stands. Each chapter starts a page."""
+    parts = [r"\documentclass[twocolumn]{article}" if width == "column" else r"\documentclass{article}", PREAMBLE]
+    for number, chapter in enumerate(chapters):
+        if width == "column":
+            # A float across two columns goes to the next page, and would leave its heading alone on this one.
+            stars = re.findall(r"\\begin\{(?:table|figure)(\*?)\}", chapter)
+            is_all_wide = set(stars) == {"*"}
+            parts.append(r"\onecolumn" if number == 0 or is_all_wide else r"\twocolumn")
+        parts += [chapter, r"\clearpage"]
+    return "\n\n".join([*parts, "\\end{document}\n"])

@@ -13,10 +13,11 @@ from tsmeta.report.style import colours, dashes_and_marker, legend, log_scale, p
 CAPTION = "Test RMSE against the number of runs to learn from. A fit that failed or diverged has no point."
 
 
-def learning_figure(rows: pd.DataFrame, names: Mapping[str, str], unit: str) -> Figure:
+def learning_figure(rows: pd.DataFrame, names: Mapping[str, str], unit: str, narrow: bool) -> Figure:
     """Of one target, with a panel for each mode."""
     modes = in_order(rows["mode"])
-    with panels(len(modes), min(len(modes), 3), 2.6, sharex=True) as (figure, axes):
+    columns = 1 if narrow else min(len(modes), 3)
+    with panels(len(modes), columns, 1.7 if narrow else 2.6, narrow=narrow, sharex=True) as (figure, axes):
         for each, mode in zip(axes, modes, strict=True):
             for model in names:
                 curve = rows[(rows["mode"] == mode) & (rows["model"] == model)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tsmeta.comparison.naive import NAIVE
+from tsmeta.comparison.findings import NAIVE
 from tsmeta.comparison.significance import SIGN_FLIP
 from tsmeta.report.labels import in_order
 from tsmeta.report.study_view import StudyView
@@ -69,9 +69,9 @@ def method_paragraph(studies: Sequence[StudyView]) -> str:
         sentences += ["Replications of a scenario count as one observation."] * ("scenarios" in units)
     if made := [_TESTS[name] for name in found.significance["test"].unique() if name in _TESTS]:
         sentences.append(
-            f"Models were compared in pairs by {', or by '.join(made)}. A model counts as worse than the best if any "
-            "other beats it at the 5% level. These tests and intervals concern the fitted models on new data, not a "
-            "new training set."
+            f"Models were compared in pairs by {', or by '.join(made)}. A model is counted among the best unless "
+            "some other is significantly better at the 5% level. These tests and intervals concern the fitted models "
+            "on new data, not a new training set."
         )
         if scores := [studies[0].title_of(name) for name in studies[0].asked]:
             sentences.append(f"The same was done, separately, for {listed(scores)}.")

@@ -20,10 +20,10 @@ def _size(count: int) -> dict[str, Any]:
     return {"columns": columns, "height": 1.9 if count <= columns else 1.5, "width": min(6.5, 0.8 + 2.6 * columns)}
 
 
-def rank_figure(shares: pd.DataFrame, names: dict[str, str]) -> Figure:
+def rank_figure(shares: pd.DataFrame, names: dict[str, str], narrow: bool) -> Figure:
     """`names` has the label of every model of the study, by its key."""
     models = [model for model in names if model in set(shares["model"])]
-    with panels(len(models), **_size(len(models)), sharex=True, sharey=True) as (figure, axes):
+    with panels(len(models), **_size(len(models)), narrow=narrow, sharex=True, sharey=True) as (figure, axes):
         for each, model in zip(axes, models, strict=True):
             own = shares.loc[shares["model"] == model, "share"]
             middles = [(place + 0.5) / len(own) for place in range(len(own))]
@@ -36,12 +36,12 @@ def rank_figure(shares: pd.DataFrame, names: dict[str, str]) -> Figure:
     return figure
 
 
-def path_figure(paths: pd.DataFrame, names: dict[str, str], label: str) -> Figure:
+def path_figure(paths: pd.DataFrame, names: dict[str, str], label: str, narrow: bool) -> Figure:
     shown = {"simulation": ("Simulator", "#555555")}
     for model, colour in colours(list(names)).items():
         if (column := f"scenario/{model}") in paths and paths[column].notna().any():
             shown[column] = names[model], colour
-    with panels(len(shown), **_size(len(shown)), sharex=True, sharey=True) as (figure, axes):
+    with panels(len(shown), **_size(len(shown)), narrow=narrow, sharex=True, sharey=True) as (figure, axes):
         for each, (column, (title, colour)) in zip(axes, shown.items(), strict=True):
             each.plot(paths.pivot(index="step", columns="path", values=column), color=colour, linewidth=0.5, alpha=0.6)
             each.set_title(title)

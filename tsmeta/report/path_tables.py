@@ -39,7 +39,7 @@ def distribution_table(study: StudyView) -> Table | None:
     cells = [
         columns.column("crps_ratio", study.rows(f"{name}_ratio", mode).loc[models], study.digits) for name in titles
     ]
-    rows = [[Cell(study.names([model])), *row] for model, *row in zip(models, *cells, strict=True)]
+    rows = [[study.name_cell(model), *row] for model, *row in zip(models, *cells, strict=True)]
     note = [
         "Each figure is a fair proper score of the model's random paths on the test runs, over that of the simulator's "
         "replications against each other. The simulator itself would score 1, and less is better.",
@@ -66,8 +66,8 @@ def statistic_table(study: StudyView) -> Table | None:
         simulator = study.rows(f"{name}_simulator", mode).dropna(subset="mean").iloc[:1]
         rows = pd.concat([simulator, study.rows(f"{name}_mean", mode).loc[models]], ignore_index=True)
         cells.append(columns.column(name, rows, study.digits, slice(0)))
-    names = ["Simulator", *(study.names([model]) for model in models)]
-    body = [[Cell(name), *row] for name, *row in zip(names, *cells, strict=True)]
+    names = [Cell("Simulator"), *map(study.name_cell, models)]
+    body = [[name, *row] for name, *row in zip(names, *cells, strict=True)]
     start = "from the scenario" if mode == "scenario" else "after the warm-up"
     note = [
         f"Each statistic is taken of one run, and averaged over the test runs or over a model's random paths {start}."

@@ -1,9 +1,10 @@
 """The numbers of a comparison on disk: CSV files, a workbook, and the manifest that versions them."""
 
-import functools
 import io
 import json
+import re
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from tsmeta.comparison.findings import Findings
 from tsmeta.comparison.intervals import SCALES
 from tsmeta.data.numbers import EXACT_FLOATS
 from tsmeta.data.sizes import check_cells
+from tsmeta.report.reuse import Earlier
 from tsmeta.support import text
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import read_json, read_limited
@@ -28,21 +30,29 @@ _FILES = {
 }  # fmt: skip
 _SINCE_FORMAT = {"curves": 2, "folds": 3}
 _OPTIONAL = {  # left out if empty
-    name: f"{name}.csv" for name in ("learning", "losses", "leaderboard", "breakdown", "rank_histogram", "paths")
+    name: f"{name}.csv"
+    for name in ("learning", "losses", "leaderboard", "breakdown", "rank_histogram", "paths", "sweep")
 }
 FILE_NAMES = (*_FILES.values(), *_OPTIONAL.values(), "results.xlsx")
 _TEXT = (
     "study", "target", "model", "against", "split", "mode", "metric", "status", "verdict", "test", "task", "part",
-    "by", "name",
+    "by", "name", "setting",
 )  # fmt: skip
+_SHEETS = ("leaderboard", "breakdown", "summary", "results", "significance", "ranks", "horizon", "learning", "sweep")
+_LABELS = ("run", "setting_value")  # text or numbers
+TABLES = "tables"  # the folder with a file for each table
 MOST_SHEET_ROWS = 1_000_000
 
 
-def numbers(found: Findings) -> dict[str, str | bytes]:
+def numbers(found: Findings, earlier: Earlier) -> dict[str, str | bytes]:
     """The content of each file, by name."""
-    files: dict[str, str | bytes] = {name: text.to_csv(getattr(found, key)) for key, name in _names(found).items()}
+    tables = {name: getattr(found, key) for key, name in _names(found).items()}
+    files: dict[str, str | bytes] = {
+        name: earlier.made(name, partial(_csv, table), table) for name, table in tables.items()
+    }
+    sheets = {name: tables[name] for name in (f"{sheet}.csv" for sheet in _SHEETS) if name in tables}
     try:
-        return files | {"results.xlsx": _workbook(found)}
+        return files | {"results.xlsx": earlier.made("results.xlsx", partial(_workbook, sheets), sheets)}
     except OSError as error:  # openpyxl builds each sheet in a temporary file
         message = (
             f"results.xlsx is left out, as the temporary folder cannot take it ({error}). The CSV files have the same "
@@ -56,21 +66,21 @@ def _names(found: Findings) -> dict[str, str]:
     return _FILES | {key: name for key, name in _OPTIONAL.items() if len(getattr(found, key))}
 
 
-def _workbook(found: Findings) -> bytes:
+def _csv(table: pd.DataFrame) -> bytes:
+    return text.to_csv(table).encode()
+
+
+def _workbook(sheets: dict[str, pd.DataFrame]) -> bytes:
     import openpyxl
     from openpyxl.styles import Font
 
     book = openpyxl.Workbook()
     book.remove(book.active)
-    names = _names(found)
-    for key in ("leaderboard", "breakdown", "summary", "table", "significance", "ranks", "horizon", "learning"):
-        if key not in names:
-            continue
-        table = getattr(found, key)
+    for name, table in sheets.items():
         if len(table) > MOST_SHEET_ROWS:
-            warnings.warn(f"results.xlsx has no sheet for {names[key]}, which is too long for one.", stacklevel=2)
+            warnings.warn(f"results.xlsx has no sheet for {name}, which is too long for one.", stacklevel=2)
             continue
-        sheet = book.create_sheet(names[key].removesuffix(".csv"))
+        sheet = book.create_sheet(name.removesuffix(".csv"))
         for row in [list(table.columns), *table.itertuples(index=False)]:
             sheet.append(
                 [text.one_line(v) if isinstance(v, str) else v if abs(v) < float("inf") else None for v in row]
@@ -95,11 +105,17 @@ def manifest(found: Findings, style: dict[str, Any], files: list[str]) -> str:
     return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
 
 
-def earlier_files(folder: Path) -> list[Path]:
-    """What an earlier write put in this folder."""
+def style_in(folder: Path) -> dict[str, Any]:
+    """That of the last write."""
+    return read_json(folder / MANIFEST, "result", FORMAT)["style"]
+
+
+def earlier_files(folder: Path) -> list[str]:
+    """The names of what an earlier write put in this folder."""
     try:
         names = read_json(folder / MANIFEST, "result", FORMAT)["files"]
-        return [folder / name for name in names if Path(name).name == name and (folder / name).is_file()]
+        own = [name for name in names if Path(name).name == name.removeprefix(f"{TABLES}/")]
+        return [name for name in own if (folder / name).is_file()]
     except (TsmetaError, KeyError, TypeError):
         return []
 
@@ -120,6 +136,8 @@ def read(folder: Path) -> dict[str, Any]:
             raise TsmetaError(f"{folder / name} is missing or damaged ({error}). Run the comparison again.") from error
     if not {"study", "target", "model", "mean", "status"} <= set(fields["summary"]) or "studies" not in content:
         raise TsmetaError(f"the results in {folder} were changed after they were written. Run the comparison again.")
+    for record in content["studies"] if "suite" not in content else ():
+        _update_record(record)
     if "metric" not in fields["significance"]:  # before format 3, only the MSE was tested
         fields["significance"]["metric"] = "mse"
     return fields if "lower" in fields["summary"] else _from_format_1(fields)
@@ -131,26 +149,45 @@ def _read_table(path: Path) -> pd.DataFrame:
     names = pd.read_csv(io.BytesIO(raw), nrows=0).columns
     check_cells(raw.count(b"\n"), len(names))
     words = [name for name in names if name in _TEXT]
-    empty = {name: [""] for name in names if name not in (*_TEXT, "run")}
+    empty = {name: [""] for name in names if name not in (*_TEXT, *_LABELS)}
     options = {
-        "dtype": dict.fromkeys([*words, "run"], str),
+        "dtype": dict.fromkeys([*words, *_LABELS], str),
         "na_values": empty,
         "keep_default_na": False,
         "low_memory": False,
         **EXACT_FLOATS,
     }
     table = pd.read_csv(io.BytesIO(raw), **options)
-    table = table.assign(**{name: table[name].map(functools.cache(text.uninert)) for name in words})
-    return table.assign(run=_run_labels(table["run"])) if "run" in table else table
+    table = table.assign(**{name: _as_typed(table[name]) for name in words})
+    return table.assign(**{name: _labels(table[name]) for name in _LABELS if name in table})
 
 
-def _run_labels(column: pd.Series) -> pd.Series:
+def _labels(column: pd.Series) -> pd.Series:
     """Numbers if all are written as numbers are, so that a run called 007 keeps its name."""
     labels = pd.Series(column.unique())
     numbers = pd.to_numeric(labels, errors="coerce")
     if numbers.notna().all() and list(map(str, numbers)) == list(labels):
         return column.astype(numbers.dtype)
-    return column.map(functools.cache(text.uninert))
+    return _as_typed(column)
+
+
+def _as_typed(column: pd.Series) -> pd.Series:
+    """Without the apostrophes that kept text from being a formula."""
+    return column.map(text.uninert) if column.str.startswith("'").any() else column
+
+
+def _update_record(record: dict[str, Any]) -> None:
+    """Before format 3, the note on the split held advice too, and only the outline told of a fallback."""
+    if "advice" in record:
+        return
+    advice = r" (The warm-up is this long because of .*? set warmup to hold it fixed\.|Test on another run\.)"
+    record["advice"] = re.findall(advice, record["split"])
+    record["split"] = re.sub(advice, "", record["split"])
+    record["fallbacks"] = {
+        model: ["a linear model, at least in the first fit"]
+        for model, outline in record.get("outlines", {}).items()
+        if outline.startswith(("linear, as no network", "1 rule;"))
+    }
 
 
 def _from_format_1(fields: dict[str, Any]) -> dict[str, Any]:

@@ -1,24 +1,22 @@
 """One study and target of a comparison, as its tables, verdict and figures see it."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsmeta.comparison.findings import Findings
-from tsmeta.comparison.naive import NAIVE
-from tsmeta.comparison.pooling import NOT_APPLICABLE
+from tsmeta.comparison.findings import NAIVE, NOT_APPLICABLE, Findings
 from tsmeta.comparison.ranks import duplicates
-from tsmeta.comparison.significance import standings
+from tsmeta.comparison.significance import p_values, standings
 from tsmeta.report import columns
 from tsmeta.report.labels import Labels, in_order
-from tsmeta.report.table import Cell, Row
+from tsmeta.report.table import FELL_BACK, TIED, Cell, Row
 from tsmeta.support.text import listed, superscript
 
-TIED = "\u2020"
 STATISTIC_TITLES = {"crps": "{}: CRPS", "ratio": "{}: CRPS ratio", "mean": "{}", "simulator": "{}: simulator"}
 PLAIN_PLACES = range(-2, 6)  # of the naive RMSE. Beyond them a power of ten joins the unit.
 
@@ -31,6 +29,7 @@ class StudyView:
     record: dict[str, Any]
     labels: Labels
     digits: int | None = None
+    _rows: dict[tuple[str, str, str], pd.DataFrame] = field(default_factory=dict, init=False)
 
     def of(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[(table["study"] == self.record["study"]) & (table["target"] == self.record["target"])]
@@ -44,8 +43,26 @@ class StudyView:
         return self.tests_of("mse")
 
     def tests_of(self, metric: str) -> pd.DataFrame:
-        tests = self.of(self.found.significance)
-        return tests[tests["metric"] == metric]
+        return self._all_tests[self._all_tests["metric"] == metric]
+
+    @cached_property
+    def _all_tests(self) -> pd.DataFrame:
+        return self.of(self.found.significance)
+
+    @cached_property
+    def sweep(self) -> pd.DataFrame:
+        """Its rows in the first mode in which any was scored."""
+        rows = self.of(self.found.sweep)
+        if rows.empty:
+            return rows
+        modes = in_order(rows.loc[rows["status"] == "ok", "mode"]) or in_order(rows["mode"])
+        return rows[rows["mode"] == modes[0]]
+
+    @property
+    def setting(self) -> str:
+        """The label of the one that was swept."""
+        name = self.sweep["setting"].iloc[0]
+        return self.labels.own.get(name, name)
 
     @property
     def asked(self) -> dict[str, str]:
@@ -74,6 +91,21 @@ class StudyView:
                 found.setdefault(reason.rstrip("."), []).append(model)
         return [(names, reason) for reason, names in found.items()]
 
+    @property
+    def cautions(self) -> dict[str, list[str]]:
+        """What fits warned of, with the models that did."""
+        found: dict[str, list[str]] = {}
+        for model, texts in self.record.get("cautions", {}).items():
+            for text in texts:
+                found.setdefault(text, []).append(model)
+        return found
+
+    @cached_property
+    def failures(self) -> list[tuple[str, str]]:
+        """Each model that failed anywhere, with each status that says why."""
+        failed = self.scores[self.scores["status"].str.startswith("failed")]
+        return list(dict.fromkeys(zip(failed["model"], failed["status"], strict=True)))
+
     @cached_property
     def duplicates(self) -> dict[str, str]:
         return duplicates(self.scores, self.found.manifest["models"])
@@ -101,19 +133,70 @@ class StudyView:
     def names(self, models: Sequence[str]) -> str:
         return listed(map(self.labels.model, models))
 
-    def rows(self, metric: str, mode: str, split: str = "test") -> pd.DataFrame:
-        """Of the summary, by model."""
-        return self._by_metric.get((metric, mode, split), self.scores[:0]).set_index("model").reindex(self.models)
+    def marked(self, model: str) -> str:
+        """Its label, with the mark of a fallback."""
+        return self.labels.model(model) + FELL_BACK * (model in self.fallbacks)
+
+    def name_cell(self, model: str, marks: str = "") -> Cell:
+        return Cell(self.labels.model(model), marks=marks + FELL_BACK * (model in self.fallbacks))
 
     @cached_property
-    def _by_metric(self) -> dict[tuple[str, str, str], pd.DataFrame]:
-        return dict(list(self.scores.groupby(["metric", "mode", "split"])))
+    def fallbacks(self) -> dict[str, str]:
+        """What each model fell back on, if any of its fits did."""
+        found = {}
+        for model, by_fit in self.record.get("fallbacks", {}).items():
+            if taken := list(filter(None, by_fit)):
+                found[model] = " or ".join(dict.fromkeys(taken))
+                if len(taken) < len(by_fit):
+                    found[model] += f", in {len(taken)} of {len(by_fit)} fits"
+        return found
+
+    def fallback_sentences(self) -> list[str]:
+        by_text: dict[str, list[str]] = {}
+        for model in self.models:
+            if model in self.fallbacks:
+                by_text.setdefault(self.fallbacks[model], []).append(model)
+        return [f"{self.names(models)} fell back on {text}." for text, models in by_text.items()]
+
+    def with_labels(self, text: str) -> str:
+        """A stored sentence, with labels in place of the quoted names of columns."""
+        names = [self.record["target"], *self.record["inputs"], *self.record["static"], *self.record.get("joint", ())]
+        labels = {repr(name): self.labels.column(name, self.record) for name in names}
+        return re.sub("|".join(map(re.escape, labels)), lambda found: labels[found[0]], text)
+
+    def rows(self, metric: str, mode: str, split: str = "test") -> pd.DataFrame:
+        """Of the summary, by model."""
+        key = metric, mode, split
+        if key not in self._rows:
+            self._rows[key] = self.scores.take(self._places.get(key, [])).set_index("model").reindex(self.models)
+        return self._rows[key]
+
+    @cached_property
+    def _places(self) -> dict[tuple[str, str, str], Any]:
+        return self.scores.groupby(["metric", "mode", "split"]).indices
 
     def having(self, verdict: str, mode: str, metric: str = "mse") -> list[str]:
         return [model for model, own in self.rows(metric, mode)["verdict"].items() if own == verdict]
 
+    def tests_in(self, mode: str, metric: str = "mse") -> pd.DataFrame:
+        tests = self.tests_of(metric)
+        return tests[tests["mode"] == mode]
+
+    def beaten_by_others(self, mode: str, metric: str = "mse") -> dict[str, str]:
+        """For each model that is significantly worse than some other, but not than the best: which beat it."""
+        tests = self.tests_in(mode, metric)
+        found = standings(tests)
+        adjusted = p_values(tests)
+        best = self.having("best", mode, metric)
+        winners = {}
+        for model in self.having("worse", mode, metric):
+            rivals = [rival for rival in self.models if found.get((model, rival)) == "worse"]
+            if rivals and not set(best) & set(rivals):
+                winners[model] = min(rivals, key=lambda rival: adjusted[frozenset((model, rival))])
+        return winners
+
     def no_better_than_naive(self, mode: str) -> list[str]:
-        found = standings(self.tests[self.tests["mode"] == mode])
+        found = standings(self.tests_in(mode))
         return [model for model in self.models[1:] if found.get((model, NAIVE)) in ("tied", "worse")]
 
     @cached_property
@@ -152,7 +235,11 @@ class StudyView:
 
     def scaled(self, rows: pd.DataFrame, metric: str) -> pd.DataFrame:
         unit = 10.0 ** (self.exponent * self.kind(metric).power)
-        return rows.assign(**{name: rows[name] / unit for name in ("mean", "lower", "upper")})
+        if unit == 1:
+            return rows
+        return rows.assign(
+            **{name: rows[name] / unit for name in ("mean", "lower", "upper", "deviation") if name in rows}
+        )
 
     def body(self, mode: str, cells: Sequence[list[Cell]], marks: dict[str, str] | None = None) -> list[Row]:
         """A row per model from columns. One that failed or diverged has a cell across the row, which says so."""
@@ -161,5 +248,5 @@ class StudyView:
             own = [column[place] for column in cells]
             if status != "ok" and all(cell.text == columns.DASH for cell in own):
                 own = [Cell(status.partition(":")[0], fills=True)]
-            rows.append([Cell(self.labels.model(model), marks=(marks or {}).get(model, "")), *own])
+            rows.append([self.name_cell(model, (marks or {}).get(model, "")), *own])
         return rows

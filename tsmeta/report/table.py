@@ -1,10 +1,15 @@
 """A table as text cells with marks, and its division into parts that fit a page."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import accumulate, chain, pairwise
 
 Row = list["Cell"]
 Panel = tuple[str, list[Row]]  # its title may be empty
+TIED = "\u2020"
+NO_BETTER = "\u2021"
+FELL_BACK = "\u00b6"
 
 
 @dataclass(frozen=True)
@@ -64,15 +69,19 @@ class Table:
 
 
 def by_columns(table: Table, fits: Callable[[Table], bool]) -> list[Table]:
-    """As few tables as `fits` allows, with no group parted."""
+    """As few tables as `fits` allows, with no group parted, and with equally many groups if that fits too."""
+    if fits(table):
+        return [table]
+    stops = list(accumulate(count for _, count in table.spanners))
+    groups = [list(range(first, stop)) for first, stop in pairwise(stops)]
     parts: list[list[int]] = [[]]
-    first = 1
-    for _, count in table.spanners[1:]:
-        places, first = list(range(first, first + count)), first + count
+    for places in groups:
         if parts[-1] and not fits(table.only(parts[-1] + places)):
             parts.append([])
         parts[-1] += places
-    return [table.only(places) for places in parts]
+    size = math.ceil(len(groups) / len(parts))
+    even = [table.only(list(chain(*groups[first : first + size]))) for first in range(0, len(groups), size)]
+    return even if all(map(fits, even)) else [table.only(places) for places in parts]
 
 
 def by_rows(table: Table, most: float, lines: Callable[[Row], float]) -> Iterator[Table]:

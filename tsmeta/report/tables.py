@@ -5,21 +5,19 @@ from collections.abc import Sequence
 import pandas as pd
 
 from tsmeta.comparison.evaluation import BANDED
-from tsmeta.comparison.findings import Findings
+from tsmeta.comparison.findings import NAIVE, NOT_APPLICABLE
 from tsmeta.comparison.losses import CRPS, CURVE_LOSSES
-from tsmeta.comparison.naive import NAIVE
 from tsmeta.comparison.path_losses import PATH_LOSSES
-from tsmeta.comparison.pooling import NOT_APPLICABLE
 from tsmeta.comparison.significance import FEWEST_UNITS, SIGN_FLIP
+from tsmeta.report.advice import cause, lack
 from tsmeta.report.columns import DASH, p_text
-from tsmeta.report.labels import MODELS, Labels, in_order, mode_title
-from tsmeta.report.study_view import TIED, StudyView
-from tsmeta.report.table import Cell, Table
+from tsmeta.report.labels import how_scored, in_order, mode_title
+from tsmeta.report.study_view import StudyView
+from tsmeta.report.table import FELL_BACK, NO_BETTER, TIED, Cell, Table
 from tsmeta.support.text import counted, listed
 
 DEFAULT_METRICS = ("rmse", "skill", "r")
-NO_BETTER = "\u2021"
-OUTDATED = "An earlier release made these {}. Run the comparison again."
+OUTDATED = "An earlier release made these {}."
 _TRAINING_ONLY = ("adjusted_r2", "aic", "bic")
 
 
@@ -44,28 +42,31 @@ def test_table(study: StudyView, metrics: Sequence[str]) -> Table:
         marked += "".join(marks.values())
     header = ["Model", *(study.heading(metric) + " (train)" * (split == "train") for metric, split in splits.items())]
     has_intervals = any(cell.interval for _, rows in panels for row in rows for cell in row)
-    sentences = [study.record["description"], study.record["split"], *_models(study), _naive(study, "skill" in splits)]
+    sentences = [study.record["description"], study.with_labels(study.record["split"]), *_models(study)]
+    sentences.append(_naive(study, "skill" in splits))
     sentences += ["Bold: best value.", "Brackets: 95% interval." * has_intervals, *_marks(study, marked)]
-    sentences += _further_scores(study, metrics)
+    sentences += [*_further_scores(study, metrics), fallback_note(study)]
     return Table("test", f"{study.title}. Test scores", header, panels, " ".join(filter(None, sentences)))
 
 
+def fallback_note(study: StudyView) -> str:
+    sentences = study.fallback_sentences()
+    return f"{FELL_BACK}\u00a0{' '.join(sentences)}" if sentences else ""
+
+
 def _models(study: StudyView) -> list[str]:
-    is_named_by_loss = any(MODELS.get(m, "").endswith(")") and m not in study.labels.own for m in study.models)
-    sentences = ["In parentheses: the error that a model was trained on, if not one step ahead."] * is_named_by_loss
+    sentences = [study.labels.losses(study.models)]
     for first in dict.fromkeys(study.duplicates.values()):
         same = [model for model in study.duplicates if study.duplicates[model] == first]
         sentences.append(f"Here {study.names(same)} {'are' if same[1:] else 'is'} the same as {study.names([first])}.")
-    cautions: dict[str, list[str]] = study.record.get("cautions", {})
-    for text in list(dict.fromkeys(text for own in cautions.values() for text in own))[:MOST_CAUTIONS]:
-        sentences.append(f"{study.names([model for model, own in cautions.items() if text in own])}: {text}")
-    failed = study.scores[study.scores["status"].str.startswith("failed")].drop_duplicates(["model", "status"])
-    sentences += [f"{study.names([row.model])} {row.status.rstrip('.')}." for row in failed.itertuples()]
-    lacking = []
+    for text, models in list(study.cautions.items())[:MOST_CAUTIONS]:
+        sentences.append(f"{study.names(models)}: {study.with_labels(cause(text))}.")
+    sentences += [f"{study.names([model])} {study.with_labels(cause(status))}." for model, status in study.failures]
     for mode in study.modes:
         status = study.rows("mse", mode)["status"]
-        lacking += study.reasons(f"test/{mode}", status.index[status == NOT_APPLICABLE])
-    return sentences + list(dict.fromkeys(f"Not applicable to {study.names(names)}: {why}." for names, why in lacking))
+        for names, why in study.reasons(f"test/{mode}", status.index[status == NOT_APPLICABLE]):
+            sentences.append(f"Not applicable to {study.names(names)}: {lack(why)}.")
+    return list(dict.fromkeys(sentences))
 
 
 def _further_scores(study: StudyView, metrics: Sequence[str]) -> list[str]:
@@ -88,7 +89,7 @@ def _further_scores(study: StudyView, metrics: Sequence[str]) -> list[str]:
 
 def without_paths(study: StudyView, modes: Sequence[str], what: str) -> list[str]:
     lacking = [pair for mode in modes for pair in study.reasons(f"paths/{mode}", study.models)]
-    return list(dict.fromkeys(f"No {what} for {study.names(names)}: {why}." for names, why in lacking))
+    return list(dict.fromkeys(f"No {what} for {study.names(names)}: {lack(why)}." for names, why in lacking))
 
 
 def _naive(study: StudyView, has_skill: bool) -> str:
@@ -107,27 +108,45 @@ def tests_used(study: StudyView, metric: str = "mse") -> str:
     if made.empty:
         return ""
     if made["test"].iloc[0] != SIGN_FLIP:
-        return f"Tests: {made['test'].iloc[0]}, of equal {score} at 5%, Holm-adjusted for all pairs."
-    units = f"{made['units'].max():,} test {study.record['units']}"
-    return f"Tests: of equal {score} at 5%, by sign flips over the {units}, adjusted for all pairs."
+        return f"Significance: {made['test'].iloc[0]} tests of equal {score} at the 5% level, with Holm's adjustment."
+    return (
+        f"Significance: paired sign-flip tests of equal {score} over the {made['units'].max():,} test "
+        f"{study.record['units']}, at the 5% level, adjusted for multiple comparisons."
+    )
+
+
+def _worse(study: StudyView, has_ties: bool) -> str:
+    """What the lack of a dagger means. A model may be beaten by another than the best."""
+    others = "The others" if has_ties else "All but the best"
+    if any(map(study.unscored, study.modes)):
+        others = f"Of those that were scored, {others.lower()}"
+    exceptions: dict[tuple[str, str], list[str]] = {}
+    for mode in study.modes:
+        for model, rival in study.beaten_by_others(mode).items():
+            exceptions.setdefault((mode, rival), []).append(model)
+    clauses = []
+    for (mode, rival), models in exceptions.items():
+        where = f"{how_scored(mode)}, " if study.modes[1:] else ""
+        verb = "are" if models[1:] else "is"
+        clauses.append(f"{where}{study.names(models)} {verb} significantly worse than {study.names([rival])} instead")
+    if clauses:
+        return f"{others} are significantly worse than the best, except that {'; and '.join(clauses)}."
+    return f"{others} are significantly worse{' than the best' * has_ties}."
 
 
 def _marks(study: StudyView, marked: str) -> list[str]:
-    sentences = [f"{TIED}\u00a0Not distinguishable from the best." * (TIED in marked)]
+    sentences = [f"{TIED}\u00a0No model is significantly better." * (TIED in marked)]
     untested = [mode_title(mode).lower() for mode in study.modes if study.having("unknown", mode)]
     if not untested and any(study.having("worse", mode) for mode in study.modes):
-        others = "The others" if TIED in marked else "All but the best"
-        if any(map(study.unscored, study.modes)):
-            others = f"Of those that were scored, {others.lower()}"
-        sentences.append(f"{others} are significantly worse.")
+        sentences.append(_worse(study, TIED in marked))
     sentences.append(f"{NO_BETTER}\u00a0Not significantly better than {study.names([NAIVE])}." * (NO_BETTER in marked))
     sentences.append(tests_used(study))
     if untested and (study.tests["test"] == "too few runs").any():
         count = study.tests["units"].iloc[0]
         units = study.record.get("units", "runs")
         sentences.append(
-            f"With {counted(count, f'test {units[:-1]}')} there are too few to tell whether differences "
-            f"are real; that takes {FEWEST_UNITS}."
+            f"With {counted(count, f'test {units[:-1]}')} there are too few for a significance test, which "
+            f"takes {FEWEST_UNITS}."
         )
     elif untested:
         sentences.append(f"The series is too short to test every difference ({listed(untested)}).")
@@ -136,8 +155,10 @@ def _marks(study: StudyView, marked: str) -> list[str]:
     return sentences
 
 
-def rank_table(found: Findings, labels: Labels) -> Table | None:
+def rank_table(studies: Sequence[StudyView]) -> Table | None:
     """Mean ranks across studies, if there are several."""
+    found = studies[0].found
+    labels = studies[0].labels
     if found.ranks.empty:
         return None
     models = [model for model in (NAIVE, *found.manifest["models"]) if model in set(found.ranks["model"])]
@@ -151,12 +172,12 @@ def rank_table(found: Findings, labels: Labels) -> Table | None:
         cells.append([Cell(text, best=text == f"{ranks.min():.2f}" and ranks.nunique() > 1) for text in texts])
         gap = DASH if pd.isna(first["critical_difference"]) else f"{first['critical_difference']:.2f}"
         facts.append([Cell(str(first["studies"])), Cell(p_text(first["p_value"])), Cell(gap)])
+    fell_back = {model for study in studies for model in study.fallbacks}.intersection(models)
+    names = [Cell(labels.model(model), marks=FELL_BACK * (model in fell_back)) for model in models]
+    titles = list(map(Cell, ["Studies", "Friedman's p", "Critical difference"]))
     panels = [
-        ("", [[Cell(name), *row] for name, *row in zip(names, *columns, strict=True)])
-        for names, columns in (
-            (map(labels.model, models), cells),
-            (["Studies", "Friedman's p", "Critical difference"], facts),
-        )
+        ("", list(map(list, zip(names, *cells, strict=True)))),
+        ("", list(map(list, zip(titles, *facts, strict=True)))),
     ]
     note = "By test MSE; 1 is best, and a model that failed or diverged ranks last. "
     if NAIVE in models:
@@ -166,4 +187,6 @@ def rank_table(found: Findings, labels: Labels) -> Table | None:
             f"{labels.model(NAIVE)} is not ranked. The critical difference is Nemenyi's, at 5%. Friedman's test needs "
             f"three studies and three models, and takes each study and target as independent. {DASH}: does not apply."
         )
+    if fell_back:
+        note += f" {FELL_BACK}\u00a0It fell back on a simpler model or loss in some study."
     return Table("ranks", "Mean ranks across studies", ["Model", *map(mode_title, modes)], panels, note)

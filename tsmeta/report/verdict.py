@@ -2,11 +2,13 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
-from tsmeta.comparison.naive import NAIVE
-from tsmeta.comparison.pooling import NOT_APPLICABLE
-from tsmeta.report.columns import number
+from tsmeta.comparison.findings import NAIVE, NOT_APPLICABLE
+from tsmeta.comparison.significance import p_values
+from tsmeta.report.advice import lack
+from tsmeta.report.columns import number, p_text
 from tsmeta.report.labels import mode_title
 from tsmeta.report.study_view import StudyView
 from tsmeta.support.text import counted, listed
@@ -26,9 +28,12 @@ def verdict(study: StudyView) -> list[str]:
     for mode in study.modes:
         sentences = [*_ranking(study, mode), *_floor(study, mode), *_troubles(study, mode), *_bands(study, mode)]
         sentences += [sentence for metric in study.asked for sentence in _by_score(study, mode, metric)]
-        sentences += _owed_to_warm_up(study) if mode == "free_run" and "scenario" in study.modes else []
+        if mode == "free_run" and "scenario" in study.modes:
+            sentences += [*_owed_to_warm_up(study), *_harmed_by_warm_up(study)]
         text = " ".join(sentences)
         paragraphs.append(re.sub("^no model", "No model", text) if mode == "static" else f"{mode_title(mode)}: {text}")
+    if fallbacks := study.fallback_sentences():
+        paragraphs.append(" ".join(fallbacks))
     return paragraphs
 
 
@@ -48,22 +53,48 @@ def _ranking(study: StudyView, mode: str) -> list[str]:
         sentences = [f"no model beats {baseline} ({error}). None should be used this way."]
     else:
         sentences = [f"{name} has the least test error, {error}, against {number(errors[NAIVE])} for {baseline}."]
-    tied, unknown, worse = (study.having(word, mode) for word in ("tied", "unknown", "worse"))
-    if tied:
-        sentences.append(f"The data cannot tell it from {study.names(tied)}.")
-    if unknown:
-        which = f"its lead over {study.names(unknown)} is" if tied or worse else "the differences are"
-        sentences.append(f"There is too little test data to tell whether {which} real.")
-    if worse and (tied or unknown):
-        sentences.append(f"Significantly worse: {study.names(worse)}.")
-    elif worse:
-        sentences.append(f"Every other model {'that was scored ' if unscored else ''}is significantly worse.")
+    sentences += _tests(study, mode, best)
     poor = list(errors.index[errors > errors[NAIVE]])
     if best != NAIVE and poor:
         sentences.append(f"Worse than {baseline}: {study.names(poor)}.")
     if best != NAIVE and (weak := [model for model in study.no_better_than_naive(mode) if model not in poor]):
         sentences.append(f"Not significantly better than {baseline}: {study.names(weak)}.")
     return sentences
+
+
+def _tests(study: StudyView, mode: str, best: str, metric: str = "mse") -> list[str]:
+    """The best model against each other, and which model beat one that the best did not."""
+    tied = study.having("tied", mode, metric)
+    unknown = study.having("unknown", mode, metric)
+    indirect = study.beaten_by_others(mode, metric)
+    worse = [model for model in study.having("worse", mode, metric) if model not in indirect]
+    adjusted = p_values(study.tests_in(mode, metric))
+    name = study.names([best])
+    sentences = []
+    if tied:
+        sentences.append(f"It is not significantly different from {study.names(tied)}.")
+    if unknown:
+        which = f"its lead over {study.names(unknown)}" if tied or worse else "the differences"
+        sentences.append(f"There is too little test data to test {which}.")
+    if worse and (tied or unknown or indirect):
+        sentences.append(f"Significantly worse than {name}: {study.names(worse)}.")
+    elif worse:
+        scored = "that was scored " if study.rows(metric, mode)["mean"].isna().any() else ""
+        sentences.append(f"Every other model {scored}is significantly worse.")
+    for model, rival in indirect.items():
+        against_rival, against_best = (_p(adjusted.get(frozenset((model, each)), np.nan)) for each in (rival, best))
+        sentences.append(
+            f"{study.names([model])} is significantly worse than {study.names([rival])} ({against_rival}), though "
+            f"not than {name} ({against_best})."
+        )
+    return sentences
+
+
+def _p(value: float) -> str:
+    if np.isnan(value):
+        return "untested"
+    text = p_text(value)
+    return f"p {text}" if text.startswith("<") else f"p = {text}"
 
 
 def _floor(study: StudyView, mode: str) -> list[str]:
@@ -79,7 +110,7 @@ def _troubles(study: StudyView, mode: str) -> list[str]:
     broken = {word: list(status.index[status.str.startswith(word)]) for word in ("diverged", "failed")}
     sentences = [f"{word.title()}: {study.names(models)}." for word, models in broken.items() if models]
     lacking = study.reasons(f"test/{mode}", status.index[status == NOT_APPLICABLE])
-    return sentences + [f"Not scored: {study.names(names)} ({why})." for names, why in lacking]
+    return sentences + [f"Not scored: {study.names(names)} ({lack(why)})." for names, why in lacking]
 
 
 def _by_score(study: StudyView, mode: str, metric: str) -> list[str]:
@@ -87,12 +118,8 @@ def _by_score(study: StudyView, mode: str, metric: str) -> list[str]:
     if len(means) < 2:
         return []
     (best,) = study.having("best", mode, metric)
-    sentence = f"By {study.title_of(metric)}, {study.names([best])} is best ({number(means[best])})"
-    if tied := study.having("tied", mode, metric):
-        return [f"{sentence}, and not significantly different from {study.names(tied)}."]
-    if study.having("unknown", mode, metric):
-        return [f"{sentence}, with too little test data for a test."]
-    return [f"{sentence}, and the others with that score are significantly worse."]
+    sentence = f"By {study.title_of(metric)}, {study.names([best])} is best ({number(means[best])})."
+    return [sentence, *_tests(study, mode, best, metric)]
 
 
 def _bands(study: StudyView, mode: str) -> list[str]:
@@ -126,3 +153,25 @@ def _owed_to_warm_up(study: StudyView) -> list[str]:
     rows = counted(study.record["warmup"], "measured row")
     opening = f"These scores owe much to the warm-up of {rows}, which a new scenario does not have."
     return [opening, f"Without it, {', and '.join(effects)}."] if effects else []
+
+
+def _harmed_by_warm_up(study: StudyView) -> list[str]:
+    """The other way round: measured rows lead a model astray that does well from the scenario."""
+    losses = (1 / study.rows("warmup_gain", "free_run")["mean"]).loc[lambda loss: loss >= OWES_MUCH]
+    free, whole = (study.rows("rmse", mode)["status"] for mode in ("free_run", "scenario"))
+    lost = list(free.index[free.str.startswith("diverged") & (whole == "ok")])
+    effects = []
+    if len(losses):
+        factors = listed(f"{loss:,.{int(loss < 10)}f}" for loss in losses)
+        names = study.names(list(losses.index))
+        effects.append(f"the error of {names} is {factors} times as large as from the scenario, on the same rows")
+    if lost:
+        effects.append(f"{study.names(lost)} diverged, and did not from the scenario")
+    if not effects:
+        return []
+    return [
+        f"After measured rows, {', and '.join(effects)}.",
+        "A model that is trained on whole curves learns its transition function along its own trajectories. Measured "
+        "rows put it in states that it never visited, from which errors can grow, so only its score from the scenario "
+        "shows what it was built for.",
+    ]

@@ -7,7 +7,7 @@ the next is not a residual.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, linalg, stats
+import scipy  # loads its parts on first use, and a report needs none
 
 from tsmeta.support.arrays import Array
 
@@ -43,7 +43,7 @@ def _lagged(residuals: Array, run: Array, lag: int) -> Array:
 
 
 def _basis(regressors: Array) -> Array:
-    return linalg.orth(np.column_stack([np.ones(len(regressors)), regressors - regressors.mean(axis=0)]))
+    return scipy.linalg.orth(np.column_stack([np.ones(len(regressors)), regressors - regressors.mean(axis=0)]))
 
 
 def durbin_watson_statistic(residuals: Array, run: Array) -> float:
@@ -61,8 +61,8 @@ def durbin_watson(residuals: Array, run: Array, regressors: Array) -> TestResult
     if np.isnan(d) or free < 2 or not inside.any():
         return UNDEFINED
     if n <= EXACT_UP_TO:
-        differences = np.diff(linalg.null_space(q.T), axis=0)[inside]
-        weights = linalg.eigvalsh(differences.T @ differences) - d
+        differences = np.diff(scipy.linalg.null_space(q.T), axis=0)[inside]
+        weights = scipy.linalg.eigvalsh(differences.T @ differences) - d
         return TestResult(d, None, _probability_below_zero(weights))
     # Mean and variance of e'Ae / e'e, where A = D'D and D takes the differences inside runs.
     dq = np.diff(q, axis=0) * inside[:, None]
@@ -71,7 +71,7 @@ def durbin_watson(residuals: Array, run: Array, regressors: Array) -> TestResult
     trace_squared = 4 * inside.sum() + 2 * np.sum(inside[1:] & inside[:-1]) - 2 * np.sum(aq**2)
     trace_squared += np.sum((dq.T @ dq) ** 2)
     variance = 2 * (trace_squared - trace**2 / free) / (free * (free + 2))
-    return TestResult(d, None, float(stats.norm.cdf(d, trace / free, np.sqrt(variance))))
+    return TestResult(d, None, float(scipy.stats.norm.cdf(d, trace / free, np.sqrt(variance))))
 
 
 def _probability_below_zero(weights: Array) -> float:
@@ -81,7 +81,7 @@ def _probability_below_zero(weights: Array) -> float:
         scaled = weights * u
         return np.sin(np.arctan(scaled).sum() / 2) / u * np.exp(-np.log1p(scaled**2).sum() / 4)
 
-    area = integrate.quad(integrand, 0, np.inf, epsabs=1e-13, epsrel=1e-12, limit=500, full_output=1)[0]
+    area = scipy.integrate.quad(integrand, 0, np.inf, epsabs=1e-13, epsrel=1e-12, limit=500, full_output=1)[0]
     return float(np.clip(0.5 - area / np.pi, 0, 1))
 
 
@@ -96,7 +96,7 @@ def acf(residuals: Array, run: Array, lags: int) -> Array:
 def pacf(autocorrelations: Array) -> Array:
     """Partial autocorrelations at the same lags, from the Yule-Walker equations of each order."""
     r = np.concatenate([[1.0], autocorrelations])
-    return np.array([linalg.solve_toeplitz(r[:order], r[1 : order + 1])[-1] for order in range(1, len(r))])
+    return np.array([scipy.linalg.solve_toeplitz(r[:order], r[1 : order + 1])[-1] for order in range(1, len(r))])
 
 
 def ljung_box(residuals: Array, run: Array, lags: int, target_lags: int = 0) -> TestResult:
@@ -106,7 +106,7 @@ def ljung_box(residuals: Array, run: Array, lags: int, target_lags: int = 0) -> 
     if lags < 1 or pairs.min() == 0 or np.ptp(residuals) == 0:
         return UNDEFINED
     q = float(n * (n + 2) * np.sum(acf(residuals, run, lags) ** 2 / pairs))
-    return TestResult(q, df, float(stats.chi2.sf(q, df)) if df > 0 else np.nan)
+    return TestResult(q, df, float(scipy.stats.chi2.sf(q, df)) if df > 0 else np.nan)
 
 
 def breusch_godfrey(residuals: Array, run: Array, regressors: Array, lags: int) -> TestResult:
@@ -117,9 +117,9 @@ def breusch_godfrey(residuals: Array, run: Array, regressors: Array, lags: int) 
     both = np.column_stack([regressors, *(_lagged(residuals, run, lag) for lag in range(1, lags + 1))])
     both -= both.mean(axis=0)
     both /= np.where(both.std(axis=0) > 0, both.std(axis=0), 1)
-    explained = both @ linalg.lstsq(both, residuals, lapack_driver="gelsy", cond=1e-10)[0]
+    explained = both @ scipy.linalg.lstsq(both, residuals, lapack_driver="gelsy", cond=1e-10)[0]
     lm = float(n * (explained @ explained) / np.sum((residuals - residuals.mean()) ** 2))
-    return TestResult(lm, lags, float(stats.chi2.sf(lm, lags)))
+    return TestResult(lm, lags, float(scipy.stats.chi2.sf(lm, lags)))
 
 
 def durbin_h(residuals: Array, run: Array, variance: float) -> TestResult:
@@ -128,7 +128,7 @@ def durbin_h(residuals: Array, run: Array, variance: float) -> TestResult:
     if not n * variance < 1:
         return UNDEFINED
     h = float(acf(residuals, run, 1)[0] * np.sqrt(n / (1 - n * variance)))
-    return TestResult(h, None, float(2 * stats.norm.sf(abs(h))))
+    return TestResult(h, None, float(2 * scipy.stats.norm.sf(abs(h))))
 
 
 def portmanteau_lags(run: Array, target_lags: int = 0) -> int:

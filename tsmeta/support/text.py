@@ -3,7 +3,7 @@
 import functools
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import pandas as pd
 
@@ -18,6 +18,24 @@ def one_line(text: object) -> str:
 def wrap(text: str, indent: str = "") -> str:
     """Lines of at most 100 characters; `indent` goes before all but the first."""
     return textwrap.fill(text, 100, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False)
+
+
+def words(text: str) -> list[str]:
+    """The pieces between which a heading may break, each with its closing space or underscore.
+
+    A short phrase in parentheses, such as a unit, is one piece.
+    """
+    return re.findall(r"\([^()]{0,18}\)\S* *|[^ _]*[ _]+|[^ _]+", text)
+
+
+def broken(text: str, width: float, measure: Callable[[str], float] = len) -> list[str]:
+    """Lines that are no wider than `width`, unless a single word is."""
+    lines = [""]
+    for word in words(text):
+        if lines[-1] and measure((lines[-1] + word).rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    return [line.rstrip() for line in lines]
 
 
 def listed(names: Iterable[str]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial.distance import pdist
+import scipy  # loads its parts on first use, and a report needs none
 
 from tsmeta.support.arrays import Array
 
@@ -26,7 +26,8 @@ def fair_crps(actual: Array, ordered: Array) -> Array:
 def fair_energy_score(actual: Array, paths: Array) -> float:
     """Of a whole curve, from (n, rows) paths (Gneiting and Raftery 2007). A distance is the RMS over the rows."""
     errors = paths - actual
-    return float((np.linalg.norm(errors, axis=1).mean() - pdist(errors).mean() / 2) / np.sqrt(len(actual)))
+    between_paths = scipy.spatial.distance.pdist(errors).mean()
+    return float((np.linalg.norm(errors, axis=1).mean() - between_paths / 2) / np.sqrt(len(actual)))
 
 
 def peak(curves: Array) -> Array:

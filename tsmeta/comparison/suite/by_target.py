@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.comparison import intervals, significance
+from tsmeta.comparison.findings import NAIVE
 from tsmeta.comparison.losses import CRPS
-from tsmeta.comparison.naive import NAIVE
 from tsmeta.comparison.suite.entries import MODE, SIMULATOR, Entry
 from tsmeta.simulators.suite.catalogue import FIRST_TEST_RUN
 from tsmeta.simulators.suite.task import TEST_SCENARIOS

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import tsmeta
+from tsmeta.comparison.assembly import scorer_of
 from tsmeta.comparison.evaluation import Evaluation, Scoring
-from tsmeta.comparison.findings import scorer_of
 from tsmeta.comparison.pooling import Repeat
 from tsmeta.comparison.preparation import Prepared
 from tsmeta.comparison.study import Study
@@ -42,6 +42,7 @@ class Entry:
     paths_status: str = "ok"
     fit_seconds: float = np.nan
     simulate_seconds: float = np.nan
+    fallback: str = ""
     version: str = tsmeta.__version__
 
     @property
@@ -96,7 +97,8 @@ def _entry(task: Task, target: str, runs: int, model: str, repeat: Repeat) -> En
         crps = unknown
     mse, crps = (losses.reshape(-1, task.steps).mean(axis=1) for losses in (errors**2, crps))
     fit, simulate = (cell.seconds.get(part, (np.nan, np.nan))[1] for part in ("fit", MODE))
-    return Entry(task.name, target, runs, model, status, mse, crps, has_paths, paths_status, fit, simulate)
+    fallback = cell.description.fallback
+    return Entry(task.name, target, runs, model, status, mse, crps, has_paths, paths_status, fit, simulate, fallback)
 
 
 def _own_losses(task: Task, actual: Array) -> tuple[Array, Array]:

@@ -6,18 +6,18 @@ from typing import Any
 
 import pandas as pd
 
+from tsmeta.comparison.assembly import model_record, scorer_of, versions
 from tsmeta.comparison.evaluation import Evaluation
-from tsmeta.comparison.findings import Findings, model_record, no_rows, scorer_of, versions
+from tsmeta.comparison.findings import ALL, NAIVE, Findings, no_rows
 from tsmeta.comparison.harness import Execution, check_models, fill_cells, require_a_fit
 from tsmeta.comparison.losses import CRPS
-from tsmeta.comparison.naive import NAIVE
 from tsmeta.comparison.predictions import Predictions
 from tsmeta.comparison.preparation import Prepared, prepare
 from tsmeta.comparison.rows import fold_table, prediction_table, stacked
 from tsmeta.comparison.study import Study
 from tsmeta.comparison.suite.by_target import target_tables
 from tsmeta.comparison.suite.entries import MODE, SIMULATOR, Entry, entries_of, suite_studies
-from tsmeta.comparison.suite.leaderboard import ALL, Standings
+from tsmeta.comparison.suite.leaderboard import Standings
 from tsmeta.comparison.suite.store import stored_entries, stored_versions
 from tsmeta.data.splits.protocol import Protocol
 from tsmeta.models.catalogue import NAMES, make_model
@@ -80,6 +80,8 @@ def _check_request(
     changed += [f"the mode {mode}" for mode in evaluation.modes if mode != MODE]
     changed += [f"the score {name}" for name, loss in evaluation.losses.items() if name != CRPS or loss is not None]
     changed += [f"the statistic {name}" for name in evaluation.statistics]
+    if evaluation.sweep is not None:
+        changed.append("the sweep")
     if changed:
         raise TsmetaError(
             f"the suite's rules are fixed, so that results can be joined. Leave out {', '.join(changed)}; or give "

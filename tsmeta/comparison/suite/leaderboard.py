@@ -6,15 +6,11 @@ import numpy as np
 import pandas as pd
 
 from tsmeta.comparison import intervals, ranks, significance
-from tsmeta.comparison.naive import NAIVE
+from tsmeta.comparison.findings import ALL, NAIVE
+from tsmeta.comparison.relative import WORST_RATIO, by_study, geometric_means, tests_across
 from tsmeta.comparison.suite.entries import MODE, SIMULATOR, Entry
 from tsmeta.simulators.suite.catalogue import benchmark_task
 from tsmeta.simulators.suite.task import TRAITS
-
-# A relative error is kept within these, so that no single task decides a mean. A failure counts as the worst.
-BEST_RATIO = 0.001
-WORST_RATIO = 10.0
-ALL = "all"  # in place of a task's name
 
 
 def relative_errors(entries: Sequence[Entry], reference: Sequence[Entry], score: str = "rmse") -> pd.DataFrame:
@@ -25,14 +21,7 @@ def relative_errors(entries: Sequence[Entry], reference: Sequence[Entry], score:
         for entry in entries
         if entry.model != SIMULATOR and (entry.task, entry.target) in scale
     ]
-    table = pd.DataFrame(rows, columns=["task", "model", "ratio"]).astype({"ratio": float})
-    logs = np.log(table["ratio"].clip(BEST_RATIO, WORST_RATIO)).groupby([table["task"], table["model"]])
-    means = logs.mean().where(logs.count() == logs.size())
-    return np.exp(means.unstack()).reindex(index=table["task"].unique(), columns=table["model"].unique())
-
-
-def geometric_means(ratios: pd.DataFrame) -> pd.Series:
-    return np.exp(np.log(ratios.fillna(WORST_RATIO)).mean())
+    return by_study(pd.DataFrame(rows, columns=["study", "model", "ratio"]))
 
 
 def with_intervals(ratios: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -66,8 +55,11 @@ class Standings:
         self.naive = [entry for entry in entries if entry.model == NAIVE]
         self.rmse = relative_errors(entries, self.naive)
         self.crps = relative_errors(entries, [entry for entry in entries if entry.model == SIMULATOR], "mean_crps")
-        logs = np.log(self.rmse.fillna(WORST_RATIO))
-        self.tests = significance.pairwise({model: logs[model].to_numpy() / len(logs) for model in logs})
+        self.tests = tests_across(self.rmse)
+        self.has_fallen_back = pd.DataFrame(False, self.rmse.index, self.rmse.columns)  # on any target of the task
+        for entry in entries:
+            if entry.fallback:
+                self.has_fallen_back.loc[entry.task, entry.model] = True
 
     def leaderboard(self) -> pd.DataFrame:
         """A row for each model, the best first."""
@@ -75,6 +67,7 @@ class Standings:
         table["verdict"] = significance.verdicts(self.tests, table["relative_rmse"])
         table["mean_rank"] = self.ranks().set_index("model")["mean_rank"]
         table["failures"] = self.rmse.isna().sum()
+        table["fallbacks"] = self.has_fallen_back.sum()
         table = table.join(with_intervals(self.crps.reindex(columns=self.rmse.columns), "relative_crps"))
         table["crps_failures"] = self.crps.reindex(columns=self.rmse.columns).isna().sum()
         fits = pd.DataFrame(map(vars, self.entries)).drop_duplicates(["task", "model"]).groupby("model")
@@ -100,7 +93,7 @@ class Standings:
                 crps = self.crps[self.crps.index.isin(members)].reindex(columns=rmse.columns)
                 columns = {"by": by, "name": name, "tasks": len(members), "relative_rmse": geometric_means(rmse)}
                 columns |= {"failures": rmse.isna().sum(), "relative_crps": geometric_means(crps)}
-                columns |= {"crps_failures": crps.isna().sum()}
+                columns |= {"crps_failures": crps.isna().sum(), "fallbacks": self.has_fallen_back.loc[members].sum()}
                 tables.append(pd.DataFrame(columns).rename_axis("model").reset_index())
         return pd.concat(tables, ignore_index=True)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tsmeta.comparison.findings import versions
+from tsmeta.comparison.assembly import versions
 from tsmeta.comparison.harness import Execution, fill_cells
 from tsmeta.comparison.preparation import prepare
 from tsmeta.comparison.suite.entries import MODE, Entry, entries_of, suite_studies

@@ -310,6 +310,10 @@ class ANFIS(LaggedModel):
     def _outline(self, output: int) -> str:
         return f"{counted(len(self._rules(output)) - 1, 'rule')}; {super()._outline(output)}"
 
+    def _fallback(self, output: int) -> str:
+        has_one_rule = len(self._of("support_", output)) == 2  # the default rule comes last
+        return "a linear model" if has_one_rule else super()._fallback(output)
+
     def _formulas(self, output: int) -> list[str]:
         response = self._equation(output).structure.response + ("" if self.domain_.roles.points else "[t]")
         return leading_rules(self._rules(output), response, PRINTED_DIGITS)

@@ -34,6 +34,7 @@ class FitDescription:
     cautions: tuple[str, ...] = ()
     is_least_squares: bool = False
     target_lags: int = 0
+    fallback: str = ""
 
 
 class Method:
@@ -147,6 +148,7 @@ class Method:
             cautions=model._cautions,
             is_least_squares=has_inference and model._of("inference_", output) is not None,
             target_lags=len(system.structures[output].lags(target)) if isinstance(system, LagSystem) else 0,
+            fallback=model._fallback(output),
         )
 
     def was_held(self, runs: Runs, warmup: int, path: Array) -> bool:

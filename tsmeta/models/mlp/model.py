@@ -235,6 +235,11 @@ class LaggedMLP(LaggedModel):
         size += f" and a linear model at weight {self.members_[-1].weight:.2f}" * (len(units) < len(kernels))
         return f"{size}; {super()._outline(output)}"
 
+    def _fallback(self, output: int) -> str:
+        kernels = [member.system.kernels[output] for member in self.members_]
+        is_nonlinear = any(isinstance(kernel, Network) and not kernel.is_silent for kernel in kernels)
+        return super()._fallback(output) if is_nonlinear else "a linear model"
+
     def _describe(self, output: int) -> list[str]:
         equations = [member.system.equations[output] for member in self.members_]
         networks = [(each.structure, each.regressor) for each in equations if isinstance(each.regressor, Network)]

@@ -93,6 +93,11 @@ class Network(Kernel):
         return cls(np.append(np.zeros((columns + 2) * hidden), plane), np.array([columns, hidden, 1, columns]))
 
     @property
+    def is_silent(self) -> bool:
+        """Whether its hidden units add nothing, so that it is a linear model."""
+        return not self.theta[: (int(self.meta[0]) + 2) * self.hidden].any()
+
+    @property
     def hidden(self) -> int:
         return int(self.meta[1])
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from tsmeta.comparison.naive import NAIVE
-from tsmeta.comparison.significance import ALPHA, standings
-from tsmeta.comparison.suite.leaderboard import BEST_RATIO, WORST_RATIO
+from tsmeta.comparison.findings import NAIVE
+from tsmeta.comparison.relative import BEST_RATIO, WORST_RATIO
+from tsmeta.comparison.significance import ALPHA, p_values, standings
 from tsmeta.report import columns
+from tsmeta.report.advice import cause
 from tsmeta.report.columns import DASH, USUAL_DIGITS, number, p_text
-from tsmeta.report.study_view import TIED
 from tsmeta.report.suite.view import SuiteView
-from tsmeta.report.table import Cell, Row, Table
+from tsmeta.report.table import FELL_BACK, TIED, Cell, Row, Table
 from tsmeta.simulators.suite.task import REPLICATIONS, TEST_SCENARIOS
 from tsmeta.support.text import counted, listed
 
@@ -27,6 +27,7 @@ FAILURE_RULE = f"A task on which a model failed or diverged counts as {WORST_RAT
 def leaderboard_table(suite: SuiteView) -> Table:
     board = suite.board
     tied = board.index[board["verdict"] == "tied"]
+    fell_back = board.index[_fallbacks(board)]
     cells = [
         _with_intervals(suite, "relative_rmse", "rmse"),
         _with_intervals(suite, "win_rate", "skill"),
@@ -35,7 +36,7 @@ def leaderboard_table(suite: SuiteView) -> Table:
         [Cell(_seconds(seconds)) for seconds in board["fit_seconds"]],
     ]
     rows = [
-        [Cell(suite.labels.model(model), marks=TIED * (model in tied)), *own]
+        [Cell(suite.labels.model(model), marks=TIED * (model in tied) + FELL_BACK * (model in fell_back)), *own]
         for model, *own in zip(board.index, *cells, strict=True)
     ]
     naive = suite.labels.model(NAIVE)
@@ -54,12 +55,19 @@ def leaderboard_table(suite: SuiteView) -> Table:
         sentences.append("Brackets: 95% bootstrap interval over the tasks.")
     if len(tied):
         sentences.append(f"{TIED} No model is significantly better across the tasks (sign-flip test, adjusted, 5%).")
+    if len(fell_back):
+        sentences.append(f"{FELL_BACK} On some tasks it fell back on a linear model.")
     if suite.newcomers:
         fitted = listed(map(suite.labels.model, suite.newcomers))
         sentences.append(f"Except for {fitted}, the rows are stored results.")
     header = ["Model", "Relative RMSE", "Win rate", "Mean rank", "Failed tasks", "Fit (s)"]
     caption = f"Leaderboard on {counted(len(suite.tasks), 'task')} of the tsmeta suite"
     return Table("leaderboard", caption, header, [("", rows)], " ".join([*sentences, *_causes(suite, "mse")]))
+
+
+def _fallbacks(rows: pd.DataFrame) -> pd.Series:
+    """Whether each row of the leaderboard or the breakdown has any."""
+    return rows.reindex(columns=["fallbacks"])["fallbacks"] > 0
 
 
 def _with_intervals(suite: SuiteView, score: str, like: str) -> list[Cell]:
@@ -73,11 +81,9 @@ def _seconds(seconds: float) -> str:
 
 
 def _causes(suite: SuiteView, metric: str) -> list[str]:
-    scores = suite.found.summary.query("metric == @metric")
-    failed = scores[scores["model"].isin(suite.newcomers) & scores["status"].str.startswith("failed")]
     sentences = [
-        f"{suite.labels.model(model)} on {listed(rows['study'].unique())} {status.rstrip('.')}."
-        for (model, status), rows in failed.groupby(["model", "status"], sort=False)
+        f"{suite.labels.model(model)} on {listed(map(suite.title_of, tasks))} {cause(status)}."
+        for model, tasks, status in suite.failures(metric)
     ]
     return sentences[:MOST_CAUSES]
 
@@ -108,7 +114,9 @@ def crps_by_task_table(suite: SuiteView) -> Table | None:
     models = _by_crps(suite)
     grid = _grid(suite, "task", suite.random_tasks, models, "relative_crps", "crps_failures")
     rows = [[_name_with_paths(suite, model), *row[1:]] for model, row in zip(models, grid, strict=True)]
-    note = f"CRPS over that of the simulator's own replications. {WITHOUT_PATHS} Bold: best value."
+    note = (
+        f"CRPS over that of the simulator's own replications. {WITHOUT_PATHS} Bold: best value.{_fallback_note(rows)}"
+    )
     header = ["Model", *map(suite.title_of, suite.random_tasks)]
     return Table("crps_by_task", "Relative CRPS by task", header, [("", rows)], note)
 
@@ -123,8 +131,7 @@ def _name_with_paths(suite: SuiteView, model: str) -> Cell:
 
 def head_to_head_table(suite: SuiteView) -> Table | None:
     """A panel for each newcomer."""
-    across = suite.tests(across_tasks=True)
-    p_values = {frozenset((pair.model, pair.against)): pair.p_adjusted for pair in across.itertuples()}
+    adjusted = p_values(suite.tests(across_tasks=True))
     by_target = dict(list(suite.tests(across_tasks=False).groupby(["study", "target"])))
     scores = suite.found.summary.query("metric == 'mse'")
     outcomes = []
@@ -137,7 +144,7 @@ def head_to_head_table(suite: SuiteView) -> Table | None:
         for rival in suite.board.index.drop(model):
             counts = Counter(found.get((model, rival)) or _by_default(model, rival, ok) for found, ok in outcomes)
             ratio = suite.board.loc[model, "relative_rmse"] / suite.board.loc[rival, "relative_rmse"]
-            p = p_values[frozenset((model, rival))]
+            p = adjusted[frozenset((model, rival))]
             cells = [Cell(suite.labels.model(rival)), Cell(number(ratio)), Cell(p_text(p), best=p <= ALPHA)]
             lines.append([*cells, *(Cell(str(counts[outcome])) for outcome in ("better", "tied", "worse"))])
         panels.append((f"{suite.labels.model(model)} against", lines))
@@ -172,7 +179,8 @@ def breakdown_table(suite: SuiteView, by: str) -> Table | None:
     else:
         header = list(map(suite.title_of, counts.index))
         note += "the task's outputs. On a random task, the noise keeps every model well above 0."
-    return Table(f"by_{by}", f"Relative RMSE by {by}", ["Model", *header], [("", rows)], f"{note} Bold: best value.")
+    note += f" Bold: best value.{_fallback_note(rows)}"
+    return Table(f"by_{by}", f"Relative RMSE by {by}", ["Model", *header], [("", rows)], note)
 
 
 def _grid(suite: SuiteView, by: str, names: Sequence[str], models: list[str], score: str, failures: str) -> list[Row]:
@@ -182,12 +190,17 @@ def _grid(suite: SuiteView, by: str, names: Sequence[str], models: list[str], sc
         scores = suite.breakdown(by).set_index(["name", "model"]).loc[name].loc[models]
         texts = [number(value, _decimals(value, suite.digits)) for value in scores[score]]
         best = texts[scores[score].argmin()]
-        for row, text, failed in zip(rows, texts, scores[failures], strict=True):
-            if failed and by == "task":
-                row.append(Cell("failed"))
-            else:
+        for row, text, failed, fell_back in zip(rows, texts, scores[failures], _fallbacks(scores), strict=True):
+            if by == "trait":
                 row.append(Cell(text, best=text == best, marks=HAS_FAILED if failed else ""))
+            else:
+                row.append(Cell("failed") if failed else Cell(text, best=text == best, marks=FELL_BACK * fell_back))
     return rows
+
+
+def _fallback_note(rows: list[Row]) -> str:
+    is_marked = any(FELL_BACK in cell.marks for row in rows for cell in row)
+    return f" {FELL_BACK} It fell back on a linear model." if is_marked else ""
 
 
 def _decimals(ratio: float, digits: int | None) -> int:

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from tsmeta.comparison.findings import Findings
-from tsmeta.comparison.suite.leaderboard import ALL
+from tsmeta.comparison.findings import ALL, Findings
+from tsmeta.comparison.significance import lead
 from tsmeta.report.labels import Labels
 
 
@@ -45,6 +45,25 @@ class SuiteView:
         """Of the relative RMSE across the tasks, or of the MSE on each target."""
         tests = self.found.significance
         return tests[tests["study"] == ALL] if across_tasks else tests[tests["metric"] == "mse"]
+
+    @cached_property
+    def leads(self) -> dict[str, tuple[str, bool]]:
+        """Each task's best model, and whether on every output it is significantly better than all that have a score."""
+        by_task = dict(list(self.tests(across_tasks=False).groupby("study")))
+        leads = {}
+        for task, rows in self.breakdown("task").groupby("name", sort=False):
+            scored = rows[rows["failures"] == 0].set_index("model")["relative_rmse"]
+            best = scored.idxmin()
+            outcomes = {lead(tests, best, scored.index.drop(best)) for _, tests in by_task[task].groupby("target")}
+            leads[task] = best, outcomes == {"better"}
+        return leads
+
+    def failures(self, metric: str) -> list[tuple[str, list[str], str]]:
+        """Of the newcomers: a model, the tasks on which it failed for one cause, and that status."""
+        scores = self.found.summary[self.found.summary["metric"] == metric]
+        failed = scores[scores["model"].isin(self.newcomers) & scores["status"].str.startswith("failed")]
+        groups = failed.groupby(["model", "status"], sort=False)
+        return [(model, list(rows["study"].unique()), status) for (model, status), rows in groups]
 
     def title_of(self, name: str) -> str:
         """Of a task or a trait."""
