@@ -34,7 +34,7 @@ def test_every_command_shows_an_example(cli):
 
 def test_compare_two_targets_then_restyle(cli):
     FRAME.assign(z=FRAME["y"] ** 2).to_csv("runs.csv", index=False)
-    printed = cli("compare", "runs.csv", *ROLES, "--target", "z", "--model", "adl", "--jobs", 1)
+    printed = cli("compare", "runs.csv", *ROLES, "--target", "z", "--model", "adl", "--jobs", 1, "--all")
     assert "Assumed run column: 'run'" in printed and "runs: z" in printed and "naive" in printed
     table = pd.read_csv("results/results.csv")
     assert list(table)[:6] == ["study", "model", "split", "mode", "metric", "value"] and set(table["target"]) == {

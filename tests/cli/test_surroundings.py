@@ -94,7 +94,7 @@ def test_names_that_mean_something_else_stay_names(tmp_path):
     for table in ("table", "summary", "significance", "horizon", "ranks"):
         pd.testing.assert_frame_equal(getattr(again, table), getattr(result, table), check_dtype=False)
     assert again.to_markdown() == result.to_markdown() and set(again.predictions["target"]) == {"NA", "y"}
-    assert {path.name for path in tmp_path.glob("*.md")} == {"report.md", "across_studies.md", "con_1.md", "nul_2.md"}
+    assert {path.stem for path in tmp_path.glob("*.md")} == {"report", "overview", "across_studies", "con_1", "nul_2"}
 
 
 def test_a_pipe_is_not_replaced_by_a_file(cli):

@@ -69,7 +69,7 @@ def test_a_model_that_memorises_scenarios_scores_as_it_does_on_fresh_ones(split)
     assert score(honest, "nearest", "static") == pytest.approx(truth, rel=0.4)
     assert f"{count} scenarios, each of which stays on one side" in note(honest)
     assert score(asked, "nearest", "static") < truth / 3
-    assert "Replications were split, as asked" in note(asked) and "do not test new inputs" in note(asked)
+    assert "Replications were split." in note(asked) and "do not test new inputs" in note(asked)
 
 
 @pytest.mark.parametrize("how", [{}, {"group": "scenario"}, {"group": "run"}, {"split_replications": True}, "given"])

@@ -30,7 +30,8 @@ def test_a_plain_object_is_scored_from_the_scenario_and_told_why_not_elsewhere()
     assert score(result, "mine") == pytest.approx(np.sqrt(np.mean((test.y - model.simulate(test.frame)) ** 2)))
     assert score(result, "mine", column="lower") < score(result, "mine") < score(result, "mine", column="upper")
     assert {score(result, "mine", mode, column="status") for mode in ("free_run", "one_step")} == {"not applicable"}
-    assert "Not applicable to mine: it has no method forecast." in words(result)
+    assert "Not applicable to mine: it cannot continue from measured values." in words(result)
+    assert "- mine: it has no method forecast" in words(result) and "forecast" not in result.to_markdown()
     assert "no model was scored" in words(result) and "None should be used" not in words(result)
 
 
@@ -157,7 +158,7 @@ def test_a_subclass_is_scored_from_the_scenario_and_a_perfect_one_is_best():
     result = compare(EXACT, {"perfect": Perfect(), "blind": ADL(output_lags=0, input_lags=[3])})
     assert score(result, "perfect") < 1e-12 and score(result, "perfect", column="verdict") == "best"
     assert "From the scenario: perfect has the least test error" in words(result)
-    assert "Not scored: perfect (it has no method forecast)" in words(result)
+    assert "Not scored: perfect (it cannot continue from measured values)" in words(result)
 
 
 def test_a_subclass_with_its_parents_signature_may_take_tables_alone_and_count_its_parameters():

@@ -80,7 +80,7 @@ def test_a_stored_result_keeps_its_scores_and_rows(written, tmp_path, pdflatex):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(result, name), check_exact=True)
     again.write(tmp_path, metrics=["bias", "last_error", "crps"], labels={"bias": "Mean bias"})
     assert "| Mean bias | Last-value error | CRPS |" in (tmp_path / "runs.md").read_text("utf-8")
-    assert "No CRPS for weak: it has no method sample" in words(again)
+    assert "No CRPS for weak: it draws no random paths" in words(again)
     assert "Overfull" not in pdflatex(folder / "report.tex")
 
 

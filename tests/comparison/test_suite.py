@@ -74,7 +74,7 @@ def test_the_relative_error_is_the_one_worked_out_by_hand(result):
     board = result.leaderboard.set_index("model")
     assert board.loc["mine", "relative_rmse"] == pytest.approx(np.prod(by_task) ** (1 / 3))
     assert board.loc["fussy", "relative_rmse"] == pytest.approx((by_task[0] * by_task[1] * 10) ** (1 / 3))
-    assert board.loc["fussy", "failures"] == 1 and "fussy on solow failed" in result.to_markdown()
+    assert board.loc["fussy", "failures"] == 1 and "fussy on Solow failed" in result.to_markdown()
     by_trait = result.breakdown.query("model == 'mine' and name == 'decades'")
     assert by_trait["relative_rmse"].item() == pytest.approx(np.sqrt(by_task[0] * by_task[2]))
     found = result.table.query("model == 'mine' and metric == 'rmse' and study == 'supply_chain'")

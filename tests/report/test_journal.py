@@ -82,8 +82,8 @@ def test_labels_come_from_the_study_file_and_the_command_line(cli, tmp_path):
     system_frame(lambda y, u, t, s: u[t], [1] * 20).assign(y=lambda f: f["s"] ** 2).to_csv("points.csv", index=False)
     lines = ["format = 1", 'models = ["adl"]', "[data]", 'file = "points.csv"', 'target = "y"', 'static = "s"']
     (tmp_path / "study.toml").write_text("\n".join([*lines, "[labels]", 'y = "Yield"']))
-    assert "points: Yield" in cli("compare", "study.toml", "--jobs", 1)
-    assert "Field trial: Yield" in cli("report", "results", "--label", "points=Field trial")
+    assert "points: Yield" in cli("compare", "study.toml", "--jobs", 1, "--all")
+    assert "Field trial: Yield" in cli("report", "results", "--label", "points=Field trial", "--all")
     assert "NAME=TEXT" in cli("report", "results", "--label", "points", code=2)
 
 

@@ -22,7 +22,9 @@ Label = Annotated[
 Width = Annotated[
     str | None, Option(help='"column" lays tables and figures out for a two-column journal.  [default: page]')
 ]
-PrintAll = Annotated[bool, Option("--all", help="After the overview, print each study's table and verdict.")]
+PrintAll = Annotated[
+    bool, Option("--all", help="Also print each study's table and verdict, as asking for a metric or a score does.")
+]
 
 
 def _show(result: "Result", folder: Path, print_all: bool) -> None:
@@ -246,7 +248,8 @@ def compare(
         say(f"Wrote {out / 'folds.csv'}, and in {out / 'splits'} the rows to learn from and the rows to predict.")
         say("Add a column for each target to the latter. Then run the same command with --predictions FILE instead.")
         return
-    _show(work.run_studies(studies, models, protocol, evaluation, out, parallel, style, read), out, print_all)
+    result = work.run_studies(studies, models, protocol, evaluation, out, parallel, style, read)
+    _show(result, out, print_all or bool(metric or score or statistic or sweep))
 
 
 def init(path: Annotated[Path, Argument(help="The study file to create.")] = Path("study.toml")) -> None:
@@ -288,4 +291,4 @@ def report(
     result = Result.read(folder)
     result.write(out or folder, metrics=metric, digits=digits, labels=_labels(label), width=width, jobs=jobs)
     result.manifest["style"] = stored.style_in(out or folder)
-    _show(result, out or folder, print_all)
+    _show(result, out or folder, print_all or bool(metric))

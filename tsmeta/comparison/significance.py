@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -133,13 +134,18 @@ def pairwise(shares: Mapping[str, Array], horizon: int | None = None, negligible
     return table.assign(p_adjusted=table["p_holm"] if adjusted is None else adjusted)
 
 
+def _columns(tests: pd.DataFrame, *further: str) -> list[list[Any]]:
+    """The two models of each pair, and these."""
+    return [tests[name].tolist() for name in ("model", "against", *further)]
+
+
 def standings(tests: pd.DataFrame) -> dict[tuple[str, str], str]:
     """Of each model against each other: better, worse, tied or unknown. `tests` are those of one study and mode."""
     found = {}
-    for pair in tests.itertuples():
-        for models, gap in (((pair.model, pair.against), 1), ((pair.against, pair.model), -1)):
-            real = "worse" if gap * pair.mse_difference > 0 else "better"
-            found[models] = "unknown" if pd.isna(pair.p_adjusted) else "tied" if pair.p_adjusted > ALPHA else real
+    for first, second, difference, p in zip(*_columns(tests, "mse_difference", "p_adjusted"), strict=True):
+        for models, gap in (((first, second), difference), ((second, first), -difference)):
+            real = "worse" if gap > 0 else "better"
+            found[models] = "unknown" if pd.isna(p) else "tied" if p > ALPHA else real
     return found
 
 
@@ -163,4 +169,4 @@ def lead(tests: pd.DataFrame, best: str, rivals: Iterable[str]) -> str:
 
 def p_values(tests: pd.DataFrame) -> dict[frozenset[str], float]:
     """The adjusted p-value of each pair."""
-    return {frozenset((pair.model, pair.against)): pair.p_adjusted for pair in tests.itertuples()}
+    return {frozenset(pair): p for *pair, p in zip(*_columns(tests, "p_adjusted"), strict=True)}

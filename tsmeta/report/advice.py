@@ -7,12 +7,15 @@ from tsmeta.report.study_view import StudyView
 from tsmeta.support.text import listed
 
 _FIRST_SENTENCE = re.compile(r"""(?:(?<!\w)'[^']*'|"[^"]*"|.)*?(?=\.(?: [A-Z]|$)|$)""", re.DOTALL)
-_LACKS = {  # what a model cannot do, by the words of the harness
+# What a model cannot do, by the words of the harness. The user can cure the first kind.
+_CURABLE = {
     "no method forecast": "it cannot continue from measured values",
     "no method sample": "it draws no random paths",
-    "its sample starts": "its random paths cannot start from measured values",
     "no simulate of its own": "it cannot run from the scenario",
     "rows of history": "its forecasts would take too long",
+}
+_LACKS = _CURABLE | {
+    "its sample starts": "its random paths cannot start from measured values",
     "has no step": "it predicts only whole curves",
 }
 
@@ -44,11 +47,14 @@ def _of_study(study: StudyView) -> list[str]:
         if cause(text) != text.rstrip("."):
             texts.append(f"{listed(models)}: {text}")
     texts += [f"{model} {status.rstrip('.')}." for model, status in study.failures]
+    for row in study.sweep.drop_duplicates(["model", "status"]).itertuples() if len(study.sweep) else ():
+        if row.status.startswith("failed"):
+            texts.append(f"{row.model} with {row.setting}={row.setting_value} {row.status.rstrip('.')}.")
     for mode in study.modes:
         for key in (f"test/{mode}", f"paths/{mode}"):
             for models, why in study.reasons(key, study.models):
-                if lack(why) != cause(why) and "has no step" not in why:
-                    texts.append(f"{listed(models)}: {why}.")
+                if any(words in why for words in _CURABLE):
+                    texts.append(f"{listed(models)}: {why}, so {lack(why)}.")
     if "units" not in record:
         texts.append("An earlier release made these results, with weaker tests. Run the comparison again.")
     return texts

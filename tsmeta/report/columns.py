@@ -104,9 +104,8 @@ def _places(values: Array) -> Array:
     return np.array([place(value) for value in values])
 
 
-def _decimals(metric: str, rows: pd.DataFrame, digits: int | None) -> Array:
+def _decimals(metric: str, values: Array, lower: Array, upper: Array, digits: int | None) -> Array:
     """As far as can be the same for all. The typical interval decides, and no value may shrink to nothing."""
-    values, lower, upper = rows[["mean", "lower", "upper"]].to_numpy(float).T
     fixed = kind_of(metric).decimals
     places = _places(values)
     if fixed == 0:
@@ -151,25 +150,30 @@ def column(metric: str, rows: pd.DataFrame, digits: int | None, contest: slice =
 
     Where the rows have a `deviation`, it takes the place of the interval.
     """
-    known = rows[rows["mean"].notna()]
-    decimals = dict(zip(known.index, _decimals(metric, known, digits).tolist() if len(known) else (), strict=True))
-    texts = {
-        model: p_text(value) if metric == "ljung_box_p" else number(value, decimals[model])
-        for model, value in known["mean"].items()
-    }
-    rivals = rows["mean"].iloc[contest].dropna() * kind_of(metric).sense
-    is_open = kind_of(metric).sense and len({texts[model] for model in rivals.index}) > 1
-    best = texts[rivals.idxmax()] if is_open else None
+    means, lower, upper = (rows[name].to_numpy(float) for name in ("mean", "lower", "upper"))
+    is_known = ~np.isnan(means)
+    decimals = np.zeros(len(rows), int)
+    if is_known.any():
+        decimals[is_known] = _decimals(metric, means[is_known], lower[is_known], upper[is_known], digits)
+    texts = [
+        p_text(mean) if metric == "ljung_box_p" else number(mean, own)
+        for mean, own in zip(means.tolist(), decimals.tolist(), strict=True)
+    ]
+    rivals = [row for row in range(len(rows))[contest] if is_known[row]]
+    sense = kind_of(metric).sense
+    is_open = sense and len({texts[rival] for rival in rivals}) > 1
+    best = texts[max(rivals, key=lambda rival: sense * means[rival])] if is_open else None
     cells = []
-    for row in rows.itertuples():
-        model = row.Index
-        if model not in texts:
-            cells.append(Cell("undefined" if row.status == "undefined" and metric == "mape" else DASH))
+    for row, (mean, own) in enumerate(zip(means.tolist(), decimals.tolist(), strict=True)):
+        if not is_known[row]:
+            is_undefined = metric == "mape" and rows["status"].iloc[row] == "undefined"
+            cells.append(Cell("undefined" if is_undefined else DASH))
             continue
         interval = ""
         if "deviation" in rows:
-            interval = f"{PLUS_MINUS} {number(row.deviation, max(decimals[model], min(0, -place(row.deviation))))}"
-        elif row.upper > row.lower:
-            interval = _interval(row.mean, (row.lower, row.upper), decimals[model], is_share=metric in _UP_TO_ONE)
-        cells.append(Cell(texts[model], interval, texts[model] == best and model in rivals))
+            deviation = rows["deviation"].iloc[row]
+            interval = f"{PLUS_MINUS} {number(deviation, max(own, min(0, -place(deviation))))}"
+        elif upper[row] > lower[row]:
+            interval = _interval(mean, (lower[row], upper[row]), own, is_share=metric in _UP_TO_ONE)
+        cells.append(Cell(texts[row], interval, texts[row] == best and row in rivals))
     return cells

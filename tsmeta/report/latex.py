@@ -8,7 +8,7 @@ from tsmeta.report.latex_layout import (
     BOTH_COLUMNS,
     NARROWEST_PROSE,
     WIDEST_NAME,
-    Layout,
+    TableLayout,
     broken,
     laid_out,
     width_of,
@@ -50,7 +50,7 @@ def tables(table: Table, stem: str, width: str = "page") -> str:
 class _Float:
     """A column with intervals beside its values is a pair of columns in LaTeX."""
 
-    def __init__(self, table: Table, layout: Layout) -> None:
+    def __init__(self, table: Table, layout: TableLayout) -> None:
         self.table = table
         self.layout = layout
         self.places = range(len(table.header))

@@ -41,7 +41,7 @@ def _least_width(title: str, lines: int) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableLayout:
     """A table on a line of some length. In a stacked one, intervals stand under their values."""
 
     table: Table
@@ -51,7 +51,7 @@ class Layout:
     gap: float
 
     @classmethod
-    def of(cls, table: Table, line: float) -> "Layout":
+    def of(cls, table: Table, line: float) -> "TableLayout":
         """The most open one that fits, or else the tightest."""
         for choice in CHOICES[1:] if table.prose else CHOICES:
             layout = cls(table, line, *choice)
@@ -106,14 +106,14 @@ class Layout:
         return max(1 + self.is_stacked, int(1.1 * wrapped) + 1)
 
 
-def laid_out(table: Table, width: str) -> list[tuple[Table, Layout]]:
+def laid_out(table: Table, width: str) -> list[tuple[Table, TableLayout]]:
     """The parts of a table that each fit a page. One that is too wide for a column goes across both."""
     line = LINE
     if width == "column":
-        line = COLUMN if Layout.of(table, COLUMN).fits else BOTH_COLUMNS
+        line = COLUMN if TableLayout.of(table, COLUMN).fits else BOTH_COLUMNS
     parts = []
-    for part in by_columns(table, lambda each: Layout.of(each, line).fits):
-        layout = Layout.of(part, line)
+    for part in by_columns(table, lambda each: TableLayout.of(each, line).fits):
+        layout = TableLayout.of(part, line)
         note = len(table.note) * LETTER / min(line, LINE)
         room = max(LINES_ON_A_PAGE / 3, LINES_ON_A_PAGE - 4 - 2 * layout.heading_lines - note)
         parts += [(page, layout) for page in by_rows(part, room, layout.lines_of)]

@@ -174,6 +174,8 @@ class Overview:
             if all(model in study.fallbacks for study in studies):
                 name += ", as a fallback,"
             clauses.append(f"{name}{'' if clauses else ' has the least test RMSE'} on {self._named(studies)}")
+        if len(self.studies) == 1:
+            return f"{name} has the least test RMSE for {self.studies[0].target}."
         if clauses[1:]:
             clauses[-1] = f"and {clauses[-1]}"
         return "; ".join(clauses) + "."
@@ -209,8 +211,9 @@ class Overview:
         best = means.idxmin()
         ratio = f"{number(means[best])} times that of {naive}"
         if len(self.studies) == 1:
-            is_weak = best in first.no_better_than_naive(first.modes[0]) and means[best] < 1
-            return f"The RMSE of {first.names([best])} is {ratio}{', which is no significant gain' * is_weak}."
+            if best in first.no_better_than_naive(first.modes[0]) and means[best] < 1:
+                ratio += ", which is no significant gain"
+            return f"The RMSE of {first.names([best])} is {ratio}."
         test = {
             "better": "and it is significantly better than all others",
             "tied": "but it is not significantly different from at least one other model",

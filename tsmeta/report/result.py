@@ -52,9 +52,11 @@ class Result(Findings):
         scenario's replications beside as many paths of each model.
     manifest : dict
         Versions, seeds, settings, data hashes, and each fitted model's summary.
+    origin : Path or None
+        The folder that it was read from. `write` takes from there what has not changed.
     """
 
-    _origin: Path | None = None  # the folder that it was read from, whose files a write may reuse
+    origin: Path | None = None
 
     @classmethod
     def read(cls, folder: PathLike) -> "Result":
@@ -66,7 +68,7 @@ class Result(Findings):
             One that `write` made, in this release or an earlier one.
         """
         result = cls(**stored.read(Path(folder)))
-        result._origin = Path(folder).resolve()
+        result.origin = Path(folder).resolve()
         return result
 
     def _style(
@@ -168,7 +170,7 @@ class Result(Findings):
         """
         style = self._style(metrics, digits, labels, width)
         folder = Path(folder)
-        earlier = Earlier(list(filter(None, [folder, self._origin])))
+        earlier = Earlier(list(filter(None, [folder, self.origin])))
         report = self._report(style)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

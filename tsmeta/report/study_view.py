@@ -1,8 +1,8 @@
 """One study and target of a comparison, as its tables, verdict and figures see it."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -29,7 +29,6 @@ class StudyView:
     record: dict[str, Any]
     labels: Labels
     digits: int | None = None
-    _rows: dict[tuple[str, str, str], pd.DataFrame] = field(default_factory=dict, init=False)
 
     def of(self, table: pd.DataFrame) -> pd.DataFrame:
         return table[(table["study"] == self.record["study"]) & (table["target"] == self.record["target"])]
@@ -166,21 +165,27 @@ class StudyView:
 
     def rows(self, metric: str, mode: str, split: str = "test") -> pd.DataFrame:
         """Of the summary, by model."""
-        key = metric, mode, split
-        if key not in self._rows:
-            self._rows[key] = self.scores.take(self._places.get(key, [])).set_index("model").reindex(self.models)
-        return self._rows[key]
+        return self._rows.get((metric, mode, split), self._rows["", "", ""])
 
     @cached_property
-    def _places(self) -> dict[tuple[str, str, str], Any]:
-        return self.scores.groupby(["metric", "mode", "split"]).indices
+    def _rows(self) -> Mapping[tuple[str, str, str], pd.DataFrame]:
+        """With a row for every model under each key, and under the empty key rows without scores."""
+        names = ["metric", "mode", "split", "model"]
+        keys = [("", "", ""), *self.scores.groupby(names[:3]).indices]
+        index = pd.MultiIndex.from_tuples([(*key, model) for key in keys for model in self.models], names=names)
+        grid = self.scores.set_index(names).reindex(index).reset_index(names[:3], drop=True)
+        count = len(self.models)
+        return {key: grid[count * place : count * (place + 1)] for place, key in enumerate(keys)}
 
     def having(self, verdict: str, mode: str, metric: str = "mse") -> list[str]:
         return [model for model, own in self.rows(metric, mode)["verdict"].items() if own == verdict]
 
     def tests_in(self, mode: str, metric: str = "mse") -> pd.DataFrame:
-        tests = self.tests_of(metric)
-        return tests[tests["mode"] == mode]
+        return self._tests.get((metric, mode), self._all_tests[:0])
+
+    @cached_property
+    def _tests(self) -> Mapping[tuple[str, str], pd.DataFrame]:
+        return dict(list(self._all_tests.groupby(["metric", "mode"])))
 
     def beaten_by_others(self, mode: str, metric: str = "mse") -> dict[str, str]:
         """For each model that is significantly worse than some other, but not than the best: which beat it."""

@@ -145,8 +145,8 @@ def _marks(study: StudyView, marked: str) -> list[str]:
         count = study.tests["units"].iloc[0]
         units = study.record.get("units", "runs")
         sentences.append(
-            f"With {counted(count, f'test {units[:-1]}')} there are too few for a significance test, which "
-            f"takes {FEWEST_UNITS}."
+            f"With {counted(count, f'test {units[:-1]}')} there are too few to tell whether differences are "
+            f"significant; a test takes {FEWEST_UNITS}."
         )
     elif untested:
         sentences.append(f"The series is too short to test every difference ({listed(untested)}).")
