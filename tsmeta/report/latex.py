@@ -30,7 +30,8 @@ PREAMBLE = r"""\IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lm
 \renewcommand{\dbltopfraction}{0.95}\renewcommand{\dblfloatpagefraction}{0.7}\renewcommand{\bottomfraction}{0.95}
 \setcounter{totalnumber}{4}\setcounter{topnumber}{4}\setcounter{dbltopnumber}{4}
 \setlength{\emergencystretch}{4em}\raggedbottom
-\makeatletter\setlength{\@fptop}{0pt}\setlength{\@dblfptop}{0pt}\makeatother
+\makeatletter\setlength{\@fptop}{0pt}\setlength{\@dblfptop}{0pt}
+\setlength{\@fpsep}{18pt}\setlength{\@dblfpsep}{18pt}\makeatother
 \begin{document}"""
 
 
@@ -211,8 +212,9 @@ def document(chapters: Sequence[str], width: str) -> str:
     for number, chapter in enumerate(chapters):
         if width == "column":
             # A float across two columns goes to the next page, and would leave its heading alone on this one.
+            # The equations have no float, and terms that are wider than a column.
             stars = re.findall(r"\\begin\{(?:table|figure)(\*?)\}", chapter)
-            is_all_wide = set(stars) == {"*"}
-            parts.append(r"\onecolumn" if number == 0 or is_all_wide else r"\twocolumn")
+            has_narrow_floats = "" in stars
+            parts.append(r"\twocolumn" if number and has_narrow_floats else r"\onecolumn")
         parts += [chapter, r"\clearpage"]
     return "\n\n".join([*parts, "\\end{document}\n"])

@@ -149,11 +149,15 @@ class Overview:
         """Which model wins where, whether that is significant, and which is best overall."""
         return [self._winners(), self._significance(), self._overall()]
 
+    @property
+    def _every(self) -> str:
+        return "every study" if len({study.record["study"] for study in self.studies}) > 1 else "every output"
+
     def _named(self, chosen: Iterable[StudyView]) -> str:
         """A study's label stands for all its targets."""
         chosen = list(chosen)
         if len(chosen) == len(self.studies) > 1:
-            return "every study"
+            return self._every
         names = []
         for study in chosen:
             label = study.labels.study(study.record)
@@ -195,7 +199,7 @@ class Overview:
         }
         taken = [word for word in clauses if by_lead[word]]
         if len(taken) == 1:
-            sentence = ("on every study, " if self.studies[1:] else "") + clauses[taken[0]]
+            sentence = (f"on {self._every}, " if self.studies[1:] else "") + clauses[taken[0]]
         else:
             rest = max(reversed(taken), key=lambda word: len(by_lead[word]) * (word != "better"))
             parts = [f"on {self._named(by_lead[word])}, {clauses[word]}" for word in taken if word != rest]

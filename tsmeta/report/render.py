@@ -94,7 +94,11 @@ def _grid(table: Table, *, is_tight: bool) -> str:
             first = f"{'  ' * bool(title)}{text.one_line(name.text)} {name.marks}"
             values = []
             for place, cell in enumerate(cells, 1):
-                interval = _SPACE + cell.interval.ljust(intervals[place], _SPACE) if intervals[place] else ""
+                interval = (
+                    _SPACE + cell.interval.ljust(intervals[place], _SPACE)
+                    if intervals[place] and not cell.fills
+                    else ""
+                )
                 values.append(cell.text + _marks(cell).ljust(marks[place], _SPACE) + interval)
             grid.add_row(Text(first), *map(Text, values))
     out = io.StringIO()

@@ -144,7 +144,9 @@ def legend(figure: Figure, axes: Sequence[Any], columns: int = 5) -> None:
     """One legend above all panels, with each label once. The figure grows by its further rows."""
     found = {label: line for each in axes for line, label in zip(*each.get_legend_handles_labels(), strict=True)}
     is_narrow = figure.get_figwidth() == COLUMN
-    look: dict[str, Any] = {"fontsize": NARROW_FONT - 1, "columnspacing": 0.6, "handletextpad": 0} if is_narrow else {}
+    look: dict[str, Any] = (
+        {"fontsize": NARROW_FONT - 1, "columnspacing": 0.6, "handletextpad": 0.2} if is_narrow else {}
+    )
     size = look.get("fontsize", FONT)
     entry = size * (0.52 * max(map(len, found), default=0) + (2.6 if is_narrow else 4.5))
     columns = max(1, min(columns, int(72 * figure.get_figwidth() / entry)))

@@ -18,7 +18,7 @@ _SIGNS = {
     "†": r"$\dagger$", "‡": r"$\ddagger$", "€": r"\texteuro{}", "‰": r"\textperthousand{}", "\u00b5": r"$\mu$",
     "≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$", "≠": r"$\ne$", "∞": r"$\infty$", "→": r"$\to$", "∆": r"$\Delta$",
     "\u2018": "`", "\u2019": "'", "“": "``", "”": "''", "\u2032": "$'$", "\u202f": r"\,", "\u2009": r"\,",
-    "¶": r"\P{}", "§": r"\S{}", "\u00a0": "~", "\u00ad": r"\-",
+    "¶": r"$\mathparagraph$", "§": r"$\mathsection$", "\u00a0": "~", "\u00ad": r"\-",
     "Ł": r"\L{}", "ł": r"\l{}", "Œ": r"\OE{}", "œ": r"\oe{}", "\u0131": r"\i{}", "\u03bf": "$o$", "ς": r"$\varsigma$",
 }  # fmt: skip
 # These, and stacked accents, need the T1 fonts, which a paper need not have chosen.
