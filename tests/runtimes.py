@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import fmpy
 import numpy as np
@@ -15,6 +16,7 @@ import pytest
 from fmpy.fmi2 import FMU2Slave
 from fmpy.validation import validate_fmu
 from selenium import webdriver
+from selenium.webdriver import Keys
 
 onnxruntime.set_default_logger_severity(3)  # it remarks on every input that has a default
 
@@ -49,8 +51,10 @@ class Fmu:
             float(described.defaultExperiment.stepSize),
         )
         folder = fmpy.extract(path, path.with_suffix(".unzipped"))
+        (library,) = Path(folder).glob("binaries/*/*")  # on ARM, FMPy would look in the folder of x86
+        identifier = described.coSimulation.modelIdentifier
         self.slave = FMU2Slave(
-            guid=described.guid, unzipDirectory=folder, modelIdentifier=described.coSimulation.modelIdentifier
+            guid=described.guid, unzipDirectory=folder, modelIdentifier=identifier, libraryPath=str(library)
         )
         self.slave.instantiate()
 
@@ -62,11 +66,13 @@ class Fmu:
             elif variable.causality == causality:
                 self.slave.setReal([variable.valueReference], [float(values[name])])
 
-    def begin(self, values, stop=None):
+    def begin(self, values, stop=None, with_inputs=False):
         self.slave.reset()
         self.slave.setupExperiment(startTime=self.start, stopTime=stop)
         self.set(values, "parameter")
         self.slave.enterInitializationMode()
+        if with_inputs:
+            self.set(values, "input")
         self.slave.exitInitializationMode()
 
     def outputs(self):
@@ -82,6 +88,17 @@ class Fmu:
             results.append(self.outputs())
             if place + 1 < len(rows):
                 self.slave.doStep(self.start + place * self.step, self.step)
+        return pd.DataFrame(results)
+
+    def run_by_the_standard(self, scenario):
+        """Set, step and read, with no read after a set. The outputs are those at the end of each row's step."""
+        rows = scenario.to_dict("records")
+        self.begin(rows[0], self.start + self.step * len(rows), with_inputs=True)
+        results = []
+        for place, row in enumerate(rows):
+            self.set(row, "input")
+            self.slave.doStep(self.start + place * self.step, self.step)
+            results.append(self.outputs())
         return pd.DataFrame(results)
 
 
@@ -100,11 +117,12 @@ def chromium():
 
 
 class Page:
-    def __init__(self, driver, path, size=(1280, 900)):
+    def __init__(self, driver, path, size=(1280, 900), link=""):
         self.driver = driver
         metrics = {"width": size[0], "height": size[1], "deviceScaleFactor": 1, "mobile": size[0] < 500}
         driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
-        driver.get(path.as_uri())
+        driver.get("about:blank")  # or a new link to the same file would not load it again
+        driver.get(path.as_uri() + link)
         assert driver.get_log("browser") == []
         self.inputs = {
             each["name"]: (place, each) for place, each in enumerate(driver.execute_script("return FACTS.inputs"))
@@ -119,6 +137,11 @@ class Page:
     def enter(self, field, value, event="input"):
         script = "arguments[0].value = arguments[1]; arguments[0].dispatchEvent(new Event(arguments[2]))"
         self.driver.execute_script(script, field, value, event)
+
+    def type(self, field, *keys):
+        """In place of what the field holds, by real key presses."""
+        field.send_keys(Keys.CONTROL, "a")
+        field.send_keys(*keys)
 
     def paste(self, name, text):
         self.enter(self.control(name), "paste your own\u2026", "change")

@@ -2,8 +2,8 @@
 
 import gzip
 import re
-import resource
 import shutil
+import sys
 from pathlib import Path
 
 import openpyxl
@@ -46,6 +46,11 @@ SIMULATED = '[data]\nsimulator = "model.py:run"\ntarget = "output"\nfactors.a = 
 
 @pytest.fixture(autouse=True)
 def little_memory():
+    if sys.platform != "linux":  # no other system enforces such a limit
+        yield
+        return
+    import resource
+
     usual = resource.getrlimit(resource.RLIMIT_AS)
     resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 1_500_000_000, usual[1]))
     yield

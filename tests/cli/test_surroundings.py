@@ -52,7 +52,8 @@ def test_a_damaged_cache_is_made_again_and_a_full_one_is_done_without(tmp_path):
             file.write_bytes(content)
         compile_all()
         assert len(files) == 3 and all(file.stat().st_size > 100 for file in files)
-    compile_all(FULL_DISK)
+    if sys.platform != "win32":  # which has no limit on the size of files
+        compile_all(FULL_DISK)
 
 
 @pytest.fixture

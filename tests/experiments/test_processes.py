@@ -15,6 +15,9 @@ from planted import system
 import tsmeta
 from tsmeta.support.parallel import as_finished
 
+if sys.platform == "win32":
+    pytest.skip("these tests send the signals of POSIX", allow_module_level=True)
+
 MODEL = """
 import os, pathlib, subprocess, tsmeta
 

@@ -173,10 +173,13 @@ def scenarios_for(model, frame):
 
 def assert_agreement(model, frame, folder, browser):
     is_causal = not (model.domain_.roles.inputs and "Emulator" in repr(model.members_))
-    for ending in ("onnx", "html", "fmu")[: 2 + is_causal]:
+    for ending in ("onnx", "html"):
         model.export(folder / f"model.{ending}")
     runtimes = [lambda scenario: by_onnx(folder / "model.onnx", scenario), Page(browser, folder / "model.html").run]
-    runtimes += [Fmu(folder / "model.fmu").run] if is_causal else []
+    if is_causal:
+        for timing in ("instant", "delayed"):
+            model.export(folder / f"{timing}.fmu", timing=timing)
+        runtimes += [Fmu(folder / "instant.fmu").run, Fmu(folder / "delayed.fmu").run_by_the_standard]
     for scenario in scenarios_for(model, frame):
         ours = pd.DataFrame(model.simulate(scenario))
         assert np.isfinite(ours).all(axis=None)

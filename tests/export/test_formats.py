@@ -65,8 +65,16 @@ def test_a_number_that_is_no_level_gives_no_value(tmp_path):
             {"value": ValueFunction.from_swings([Attribute("y", 1, 0, "std")], {"std(y)": 1})},
             r"needs 'std\(y\)'",
         ),
+        (lambda: tsmeta.load(STORED), "m.html", {"labels": {"yy": "Level"}}, "no column.*Did you mean 'y'"),
+        (lambda: ADL(max_lag=1).fit(system()), "m.html", {"labels": {"y": "u"}}, "both read 'u'"),
+        (lambda: tsmeta.load(STORED), "m.html", {"units": "m"}, "units must be a dict"),
+        (lambda: tsmeta.load(STORED), "m.html", {"descriptions": {"y": 3}}, "some text for 'y'"),
+        (lambda: tsmeta.load(STORED), "m.html", {"introduction": ["a"]}, "introduction must be some text"),
+        (lambda: tsmeta.load(STORED), "m.html", {"timing": "delayed"}, "goes with an FMU"),
+        (lambda: tsmeta.load(STORED), "m.fmu", {"timing": "late"}, "timing.*'delayed'"),
+        (lambda: tsmeta.load(STORED), "m.fis", {"units": {"y": "m"}}, "no place for labels"),
     ],
-    ids=range(8),
+    ids=range(16),
 )
 def test_what_cannot_be_exported_says_so_and_leaves_the_old_file(model, name, settings, message, tmp_path):
     (tmp_path / name).write_text("old")
@@ -89,7 +97,12 @@ def test_the_command(cli, tmp_path):
     cli("fit", "runs.csv", "--target", "y", "--input", "u", "--static", "s", "--model", "adl", "--out", "m.json")
     cli("export", "m.json", "--out", "page.html", "--test", "new.csv", "--value", "value.toml", "--title", "Tank")
     assert all(part in (tmp_path / "page.html").read_text() for part in ("<h1>Tank", "6 runs", '"hasMerit":true'))
-    cli("export", "m.json", "--out", "m.onnx")
+    words = ["--label", "y=Level", "--unit", "y=m", "--description", "y=At x=0.", "--introduction", "Of one tank."]
+    cli("export", "m.json", "--out", "m.onnx", *words)
+    found = onnx.load("m.onnx")
+    assert found.doc_string == "A metamodel of Level\n\nOf one tank."
+    assert {each.key: each.value for each in found.metadata_props}["descriptions"] == '{"y": "At x=0."}'
+    assert "NAME=TEXT" in cli("export", "m.json", "--out", "m.onnx", "--unit", "m", code=2)
     frame = system(seed=5).frame.query("run == 0")
     np.testing.assert_allclose(
         by_onnx(tmp_path / "m.onnx", frame)["y"], tsmeta.load("m.json").simulate(frame), atol=1e-9

@@ -84,7 +84,7 @@ def test_the_slider_of_an_input_over_decades_is_on_a_log_scale(browser, tmp_path
 
 def test_every_control_is_named_and_within_reach_of_the_tab_key(page):
     reached = set()
-    for _ in range(25):
+    for _ in range(30):
         ActionChains(page.driver).send_keys(Keys.TAB).perform()
         reached.add(page.driver.switch_to.active_element)
     controls = [
@@ -116,7 +116,15 @@ def test_presets_stay_in_range_and_scaling_or_typing_beyond_it_warns(page):
             for text in ("0.5\n-1\n2\n", "demand\r\n0,5\r\n-1\r\n2", "0.5, -1, 2", "0.5,-1,2e0", "0,5\t-1\t2")
         ),
         ("1\nx\n2", "no number"),
+        ("u\t0.5\t-1\t2", [0.5, -1, 2]),
+        ("0,5; -1; 2", [0.5, -1, 2]),
+        ("0,5", [0.5] * 40),
         ("1\n\n2", "Line 2 is empty"),
+        ("\n1\n2", "Line 1 is empty"),
+        ("\t1\t2", "Value 1 is empty"),
+        ("1\t\t2", "Value 2 is empty"),
+        *((f"{missing}\n1\n2", f'Value 1 is "{missing}"') for missing in ("NA", "nan", "#N/A", "None")),
+        ("43,042", "two ways"),
         ("1,200\n1,300", "two ways"),
         ("0\t5\n1\t6", "one column"),
         ("0,0.5\n1,0.7", "one column"),

@@ -9,7 +9,7 @@ import typer
 
 import tsmeta
 from tsmeta.cli import analysis, calibration, comparison, data, experiments, export, models, preferences, sequential
-from tsmeta.cli.surroundings import set_encodings, unwinding_on_signals
+from tsmeta.cli.surroundings import set_encodings, typed_arguments, unwinding_on_signals
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import NO_ROOM
 
@@ -50,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings(), unwinding_on_signals():
             warnings.showwarning = lambda message, *rest, **more: print(f"Warning: {message}", file=sys.stderr)
-            app(args=arguments, prog_name="tsmeta")
+            app(args=typed_arguments() if arguments is None else arguments, prog_name="tsmeta")
     except TsmetaError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from tsmeta.cli.options import Inputs, Jobs, MaxLag, Reading, Scheduler, Warmup, grouped, literal, say
+from tsmeta.cli.options import Inputs, Jobs, MaxLag, Reading, Scheduler, Warmup, grouped, literal, say, texts_by_name
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import check_folder, write_atomic
 
@@ -41,13 +41,6 @@ def _sweep(given: str) -> dict[str, list[Any]]:
         raise TsmetaError(f"--sweep takes SETTING=A,B,..., such as --sweep hidden=1,2,4, not {given!r}.")
     whole = literal(f"[{values}]")  # a value may be a list itself
     return {setting: whole if isinstance(whole, list) else [literal(each.strip()) for each in values.split(",")]}
-
-
-def _labels(given: list[str] | None) -> dict[str, str]:
-    for each in given or ():
-        if "=" not in each[1:]:
-            raise TsmetaError(f'--label takes NAME=TEXT, such as --label "mlp=Neural network", not {each!r}.')
-    return {each[: each.index("=", 1)].strip(): each[each.index("=", 1) + 1 :].strip() for each in given or ()}
 
 
 def _by_name(option: str, items: list[str], usual_name: Callable[[str], str]) -> dict[str, str]:
@@ -212,7 +205,9 @@ def compare(
     style["width"] = width or kept.get("width")
     models = _models(model, predictions, file.models if file else {} if is_suite else None, max_lag)
     replaced = set(file.models if file else ()) - set(models)
-    style["labels"] = {k: v for k, v in kept.get("labels", {}).items() if k not in replaced} | _labels(label)
+    style["labels"] = {k: v for k, v in kept.get("labels", {}).items() if k not in replaced} | texts_by_name(
+        "--label", label
+    )
     given: dict[str, Any] = {
         "split": split,
         "folds": folds,
@@ -289,6 +284,8 @@ def report(
     from tsmeta.report.result import Result
 
     result = Result.read(folder)
-    result.write(out or folder, metrics=metric, digits=digits, labels=_labels(label), width=width, jobs=jobs)
+    result.write(
+        out or folder, metrics=metric, digits=digits, labels=texts_by_name("--label", label), width=width, jobs=jobs
+    )
     result.manifest["style"] = stored.style_in(out or folder)
     _show(result, out or folder, print_all or bool(metric))

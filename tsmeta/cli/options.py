@@ -213,6 +213,17 @@ def assignments(option: str, items: list[str] | None) -> dict[str, Any]:
     return {name.strip(): literal(value.strip()) for name, _, value in (item.partition("=") for item in items or ())}
 
 
+def texts_by_name(option: str, items: list[str] | None) -> dict[str, str]:
+    """From NAME=TEXT arguments. A name may start with an equals sign, and the text may hold any."""
+    texts = {}
+    for item in items or ():
+        if "=" not in item[1:]:
+            raise TsmetaError(f'{option} takes NAME=TEXT, such as {option} "price=Share price", not {item!r}.')
+        cut = item.index("=", 1)
+        texts[item[:cut].strip()] = item[cut + 1 :].strip()
+    return texts
+
+
 def by_output(option: str, items: list[str] | None) -> Any:
     """From one VALUE for all outputs, or OUTPUT=VALUE for each."""
     if items and len(items) == 1 and "=" not in items[0]:

@@ -1,4 +1,4 @@
-"""The encoding of what is printed, and the signals that end a command."""
+"""The arguments as they were typed, the encoding of what is printed, and the signals that end a command."""
 
 import codecs
 import io
@@ -14,6 +14,15 @@ from contextlib import contextmanager
 _RAISED = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _DASHES = dict.fromkeys("\u2212\u2013\u2014\u2500\u2501", "-")
 _PLAIN = str.maketrans(_DASHES | {"±": "+/-", "×": "x", "·": "*", "≤": "<=", "≥": ">=", "†": "+"})
+
+
+def typed_arguments() -> list[str]:
+    """On Windows, Typer would expand patterns and variables in them, even in quotes. tsmeta reads patterns itself.
+
+    Only the home folder is expanded, which the shells of Windows leave to the program.
+    """
+    homes = ("~/", "~\\") if sys.platform == "win32" else ()
+    return [os.path.expanduser(each) if each.startswith(homes) else each for each in sys.argv[1:]]
 
 
 def _plainer(error: UnicodeError) -> tuple[str, int]:

@@ -79,7 +79,9 @@ class Command:
         watching = watch.children(scratch, self.arguments, self.folder) if self.is_watched else nullcontext()
         with printed.open("wb") as out, errors.open("w+b") as err, watching as environment:
             streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err}
-            process = guardian.start([self.started_as, *arguments], cwd=self.folder, env=environment, **streams)
+            # Given a bare name, Windows looks beside this Python before it looks on the PATH.
+            program = shutil.which(self.started_as) or self.started_as
+            process = guardian.start([program, *arguments], cwd=self.folder, env=environment, **streams)
             _running[process] = self.token
             try:
                 code = process.wait(timeout)
@@ -104,7 +106,7 @@ def command_takes_seed(arguments: Sequence[str]) -> bool:
 
 
 def _find_program(name: str, folder: Path) -> tuple[str, str]:
-    """Its path, and the name by which just that program starts in the folder.
+    """Its path, and the name by which just that program is found when a run starts.
 
     A bare name is sought on the PATH first, and then in the folder. One from the PATH stays bare, since the workers of
     a cluster may have it elsewhere.

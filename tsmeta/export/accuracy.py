@@ -4,6 +4,7 @@ import numpy as np
 
 from tsmeta.data.domain import Domain
 from tsmeta.export.bands import LEVEL
+from tsmeta.export.wording import Wording
 from tsmeta.models.trained import FittedModel
 from tsmeta.support.arrays import Array
 from tsmeta.support.text import counted
@@ -12,20 +13,22 @@ from tsmeta.uncertainty.stated_error import HeldOutError
 FEW = 5  # runs
 
 
-def in_words(error: HeldOutError | None, domain: Domain, drawn: Array | None) -> list[str]:
+def in_words(error: HeldOutError | None, domain: Domain, drawn: Array | None, wording: Wording) -> list[str]:
     """Paragraphs. `drawn` is the size of the errors that the bands come from, which stands in if none was measured."""
     names = domain.roles.targets
     if error is None:
         lines = ["Its error on new runs was not measured."]
         for name, size in zip(names, drawn, strict=True) if drawn is not None and np.isfinite(drawn).all() else ():
-            lines.append(f"By the runs that it learnt from, it is off by about {_rounded(size)} for {name}.")
+            amount = wording.amount(_rounded(size), name)
+            lines.append(f"By the runs that it learnt from, it is off by about {amount} for {wording.label(name)}.")
         return [*lines, "On a new scenario it may be further off."]
     lines = [_how_measured(error, domain)]
     for name, rmse, deviation in zip(names, error.rmse, error.deviation, strict=True):
         if rmse is None:
-            lines.append(f"For {name}, its curves ran away to no finite value. Do not rely on them.")
+            lines.append(f"For {wording.label(name)}, its curves ran away to no finite value. Do not rely on them.")
             continue
-        line = f"For {name}, it was typically off by {_rounded(rmse)} (root mean square)"
+        amount = wording.amount(_rounded(rmse), name)
+        line = f"For {wording.label(name)}, it was typically off by {amount} (root mean square)"
         if rmse >= deviation:
             lines.append(f"{line}. That is no better than one constant value would have done there.")
         else:

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from tsmeta.dynamics.system import Equation, LagSystem
 from tsmeta.models.anfis.rules import FuzzyTerm, Rule, read_rules
 from tsmeta.models.anfis.system import SILENT, Sugeno
 from tsmeta.support.errors import AssumptionWarning
+from tsmeta.support.files import file_stems
+from tsmeta.support.text import listed
 
 DEVIATIONS = 4  # to either side of its mean, for a column whose range was not kept
 _FUNCTIONS = {"triangular": "trimf", "trapezoidal": "trapmf", "gaussian": "gaussmf", "bell": "gbellmf"}
@@ -18,31 +21,42 @@ _FUNCTIONS = {"triangular": "trimf", "trapezoidal": "trapmf", "gaussian": "gauss
 _WORDS = ("if", "is", "then", "and", "or", "with", "any", "not", "very", "seldom", "somewhat", "extremely")
 
 
-def to_fis(system: LagSystem, domain: Domain, name: str) -> str:
-    """The inputs are the columns of all outputs, in their order. Each rule concludes on one output."""
-    for target, (low, high) in zip(domain.roles.targets, system.bounds, strict=True):
+def to_fis(system: LagSystem, domain: Domain, file: Path) -> dict[Path, str]:
+    """The content of each file. Each output of a joint model gets its own.
+
+    MATLAB divides every output by the summed strength of all rules, so two rule bases cannot share a file.
+    """
+    targets = domain.roles.targets
+    for target, (low, high) in zip(targets, system.bounds, strict=True):
         if np.isfinite([low, high]).any():
             message = (
                 f"the model keeps {target!r} within {low:g} to {high:g}, which a .fis file cannot say. Clip it there."
             )
             warnings.warn(message, AssumptionWarning, stacklevel=4)
-    ranges: dict[str, tuple[float, float]] = {}
-    for equation in system.equations:
-        ranges = ranges | {k: v for k, v in _ranges(equation, domain).items() if k not in ranges}
-    rule_bases = [_rules(equation) for equation in system.equations]
-    if not ranges:
-        ranges = {"unused": (0.0, 1.0)}
+    paths = [file]
+    if len(targets) > 1:
+        paths = [file.with_stem(f"{file.stem}_{stem}") for stem in file_stems([(name, "") for name in targets])]
+        message = f"a .fis file holds one output, so {file.name} is written as {listed(path.name for path in paths)}."
+        warnings.warn(message, AssumptionWarning, stacklevel=4)
+    pairs = zip(paths, system.equations, strict=True)
+    return {path: _rule_base(equation, domain, path.stem) for path, equation in pairs}
+
+
+def _rule_base(equation: Equation, domain: Domain, name: str) -> str:
+    """The inputs are the equation's columns, in their order."""
+    ranges = _ranges(equation, domain) or {"unused": (0.0, 1.0)}
+    rules = _rules(equation)
     # A rule must have a premise, so one that has none gets a term that always holds.
     first, (low, high) = next(iter(ranges.items()))
-    always = FuzzyTerm(
-        first, "anything", "trapezoidal", tuple((low + (high - low) * np.array([-2e9, -1e9, 1e9, 2e9])).tolist())
-    )
-    used = dict.fromkeys(term for rules in rule_bases for rule, _ in rules for term in rule.premises or [always])
+    corners = low + (high - low) * np.array([-2e9, -1e9, 1e9, 2e9])
+    always = FuzzyTerm(first, "anything", "trapezoidal", tuple(corners.tolist()))
+    used = dict.fromkeys(term for rule, _ in rules for term in rule.premises or [always])
     terms = {column: sorted((t for t in used if t.column == column), key=lambda t: t.centre) for column in ranges}
 
-    names = _names([*ranges, *(each.response for each in system.structures)])
+    response = equation.structure.response
+    names = _names([*ranges, response])
     lines = ["[System]", f"Name='{_names([name])[0]}'", "Type='sugeno'", "Version=2.0", f"NumInputs={len(ranges)}"]
-    lines += [f"NumOutputs={len(rule_bases)}", f"NumRules={sum(map(len, rule_bases))}", "AndMethod='prod'"]
+    lines += ["NumOutputs=1", f"NumRules={len(rules)}", "AndMethod='prod'"]
     lines += ["OrMethod='probor'", "ImpMethod='prod'", "AggMethod='sum'", "DefuzzMethod='wtaver'"]
     for place, (column, own) in enumerate(terms.items()):
         labels = _names([term.name.replace(" ", "_") for term in own])
@@ -50,19 +64,16 @@ def to_fis(system: LagSystem, domain: Domain, name: str) -> str:
             (label, _FUNCTIONS[term.shape], _parameters(term)) for label, term in zip(labels, own, strict=True)
         ]
         lines += _variable(f"Input{place + 1}", names[place], ranges[column], functions)
+    planes = []
     table = []
-    for place, (equation, rules) in enumerate(zip(system.equations, rule_bases, strict=True)):
-        planes = [
-            (f"rule{n}", "linear", [*(rule.slopes.get(c, 0.0) for c in ranges), rule.constant])
-            for n, (rule, _) in enumerate(rules, 1)
-        ]
-        reach = _range(equation, -1, equation.structure.response, domain)
-        lines += _variable(f"Output{place + 1}", names[len(ranges) + place], reach, planes)
-        for number, (rule, weight) in enumerate(rules, 1):
-            chosen = {term.column: terms[term.column].index(term) + 1 for term in rule.premises or [always]}
-            premises = " ".join(str(chosen.get(column, 0)) for column in ranges)
-            conclusions = " ".join(str(number * (other == place)) for other in range(len(rule_bases)))
-            table.append(f"{premises}, {conclusions} ({weight:g}) : 1")
+    for number, (rule, weight) in enumerate(rules, 1):
+        planes.append(
+            (f"rule{number}", "linear", [*(rule.slopes.get(column, 0.0) for column in ranges), rule.constant])
+        )
+        chosen = {term.column: terms[term.column].index(term) + 1 for term in rule.premises or [always]}
+        premises = " ".join(str(chosen.get(column, 0)) for column in ranges)
+        table.append(f"{premises}, {number} ({weight:g}) : 1")
+    lines += _variable("Output1", names[-1], _range(equation, -1, response, domain), planes)
     return "\n".join([*lines, "", "[Rules]", *table]) + "\n"
 
 
@@ -112,10 +123,10 @@ def _names(labels: Iterable[str]) -> list[str]:
 def _variable(
     section: str, name: str, reach: tuple[float, float], functions: Sequence[tuple[str, str, Sequence[float]]]
 ) -> list[str]:
-    def listed(numbers: Sequence[float]) -> str:
+    def vector(numbers: Sequence[float]) -> str:
         return f"[{' '.join(repr(float(number)) for number in numbers)}]"
 
-    lines = ["", f"[{section}]", f"Name='{name}'", f"Range={listed(reach)}", f"NumMFs={len(functions)}"]
+    lines = ["", f"[{section}]", f"Name='{name}'", f"Range={vector(reach)}", f"NumMFs={len(functions)}"]
     return lines + [
-        f"MF{n}='{label}':'{kind}',{listed(values)}" for n, (label, kind, values) in enumerate(functions, 1)
+        f"MF{n}='{label}':'{kind}',{vector(values)}" for n, (label, kind, values) in enumerate(functions, 1)
     ]

@@ -1,5 +1,6 @@
 """Choosing the format by the file's ending, and saying what cannot be exported."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +11,17 @@ from tsmeta.dynamics.hidden import HiddenSystem
 from tsmeta.dynamics.system import LagSystem
 from tsmeta.export.arithmetic import outputs_of
 from tsmeta.export.fis import to_fis
-from tsmeta.export.fmu import to_fmu
+from tsmeta.export.fmu import TIMINGS, FmuWriter
 from tsmeta.export.onnx_graph import to_onnx
 from tsmeta.export.page import to_page
 from tsmeta.export.program import Program
 from tsmeta.export.scenario import ScenarioInputs
+from tsmeta.export.wording import Wording
 from tsmeta.models.anfis.system import Sugeno
 from tsmeta.models.free_runs import warn_without_start
 from tsmeta.models.trained import FittedModel
-from tsmeta.support.errors import TsmetaError, suggest
-from tsmeta.support.files import PathLike, write_atomic
-from tsmeta.support.text import listed
+from tsmeta.support.errors import TsmetaError, check_choice, suggest
+from tsmeta.support.files import PathLike, write_together
 from tsmeta.value.function import ValueFunction
 
 ENDINGS = (".html", ".fmu", ".onnx", ".fis")
@@ -28,16 +29,31 @@ FAMILIES = "ADL, ANFIS, LaggedMLP, StateSpace, Auto, aligned_kriging and curve_k
 
 
 def export(
-    model: FittedModel, path: PathLike, title: str | None, value: ValueFunction | None, test: Runs | None
-) -> None:
-    """See `Metamodel.export`."""
-    file, domain = Path(path), model.domain_
+    model: FittedModel,
+    path: PathLike,
+    words: Mapping[str, Any],
+    value: ValueFunction | None,
+    test: Runs | None,
+    timing: str | None,
+) -> list[Path]:
+    """See `Metamodel.export`. `words` are its arguments that make the `Wording`."""
+    file = Path(path)
+    domain = model.domain_
+    wording = Wording.of(domain, **words)
     ending = {".htm": ".html"}.get(file.suffix.lower(), file.suffix.lower())
     if ending not in ENDINGS:
         hint = "For tsmeta's own model file, use save." if ending == ".json" else suggest(ending, ENDINGS)
         raise TsmetaError(f"the ending of {file.name!r} must be one of {', '.join(ENDINGS)}. {hint}")
     if ending != ".html" and (value is not None or test is not None):
         raise TsmetaError(f"a value function and test runs go with a page, and not with {ending}. Leave them out.")
+    if timing is not None:
+        check_choice("timing", timing, TIMINGS)
+        if ending != ".fmu":
+            raise TsmetaError(f"a timing goes with an FMU, and not with {ending}. Leave it out.")
+    if ending == ".fis" and wording.has_more_than_a_title:
+        raise TsmetaError(
+            "a .fis file has no place for labels, units, descriptions or an introduction. Leave them out."
+        )
     systems = model.ensemble_.systems
     if isinstance(systems[0], GenerativeSystem):
         raise TsmetaError(
@@ -51,10 +67,10 @@ def export(
         )
     scenario = ScenarioInputs(domain)
     outputs = outputs_of(model.ensemble_, scenario)
-    program, title = Program.of(outputs, scenario), title or f"A metamodel of {listed(domain.roles.targets)}"
-    content: str | bytes
+    program = Program.of(outputs, scenario)
+    contents: Mapping[Path, str | bytes]
     if ending == ".fis":
-        content = to_fis(_rule_base(systems, model, program), domain, file.stem)
+        contents = to_fis(_rule_base(systems, model, program), domain, file)
     elif ending == ".fmu" and program.uses("whole"):
         raise TsmetaError(
             "kriging of curves, alone or in a blend, reads an input series to its end before it gives the first value, "
@@ -62,14 +78,16 @@ def export(
             'Auto(families=["adl", "anfis", "mlp", "state_space"]).'
         )
     elif ending == ".fmu":
-        content = to_fmu(program, domain, title, file.stem)
+        most_rows = 0 if model.ensemble_.has_step else model.ensemble_.lead.length
+        contents = {file: FmuWriter(program, domain, wording, file.stem, timing, most_rows).content()}
     elif ending == ".onnx":
-        content = to_onnx(program, domain, title)
+        contents = {file: to_onnx(program, domain, wording)}
     else:
-        content = to_page(model, scenario, outputs, title, value, test)
-    write_atomic(file, content)
+        contents = {file: to_page(model, scenario, outputs, wording, value, test)}
+    write_together(contents)
     if ending != ".fis":
         warn_without_start(model.ensemble_, stacklevel=4)
+    return list(contents)
 
 
 def _is_readable(system: object) -> bool:

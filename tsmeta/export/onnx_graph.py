@@ -9,6 +9,7 @@ import tsmeta
 from tsmeta.data.domain import Domain
 from tsmeta.data.names import spare_name
 from tsmeta.export.program import Program
+from tsmeta.export.wording import Wording
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.expressions import Expression
 
@@ -16,7 +17,7 @@ OPSET, IR_VERSION = 17, 8
 _DIRECT = {"+": "Add", "-": "Sub", "*": "Mul", "/": "Div", "tanh": "Tanh", "exp": "Exp", "log": "Log", "sqrt": "Sqrt"}
 
 
-def to_onnx(program: Program, domain: Domain, title: str) -> bytes:
+def to_onnx(program: Program, domain: Domain, wording: Wording) -> bytes:
     try:
         from onnx import helper
     except ImportError as error:
@@ -24,19 +25,21 @@ def to_onnx(program: Program, domain: Domain, title: str) -> bytes:
 
     graph = _Graph(program, domain)
     model = helper.make_model(
-        graph.whole_run(title),
+        graph.whole_run(wording.title),
         opset_imports=[helper.make_opsetid("", OPSET)],
         ir_version=IR_VERSION,
         producer_name="tsmeta",
         producer_version=tsmeta.__version__,
-        doc_string=title,
+        doc_string="\n\n".join([wording.title, *wording.introduction]),
     )
-    facts = {
+    facts: dict[str, Any] = {
         "levels": {each.name: each.levels for each in program.inputs if each.levels},
         "training_ranges": {name: [seen.low, seen.high] for name, seen in domain.ranges.items()},
         "time_step": domain.step,
         "first_time": domain.origin,
     }
+    texts = {"labels": wording.labels, "units": wording.units, "descriptions": wording.descriptions}
+    facts |= {key: by_column for key, by_column in texts.items() if by_column}
     helper.set_model_props(model, {key: json.dumps(value) for key, value in facts.items()})
     return bytes(model.SerializeToString())
 

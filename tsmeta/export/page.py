@@ -20,6 +20,7 @@ from tsmeta.export.merit import merit_of
 from tsmeta.export.program import Program
 from tsmeta.export.scenario import Input, ScenarioInputs
 from tsmeta.export.source import JAVASCRIPT, source_of
+from tsmeta.export.wording import Wording
 from tsmeta.models.free_runs import as_scenarios
 from tsmeta.models.trained import FittedModel
 from tsmeta.support import expressions as ex
@@ -30,14 +31,14 @@ from tsmeta.value.function import ValueFunction, check_value_function
 
 FEWEST_ALLOWED, MOST_STEPS = 1_000, 5_000  # the longest run that a page offers lies between them
 PRESET_VALUES, MOST_PRESETS = 12_000, 5  # of the test runs' input series
-SCRIPTS = ("series.js", "charts.js", "controls.js", "page.js")
+SCRIPTS = ("numbers.js", "scenario.js", "charts.js", "controls.js", "link.js", "csv.js", "tables.js", "page.js")
 
 
 def to_page(
     model: FittedModel,
     scenario: ScenarioInputs,
     outputs: Expression,
-    title: str,
+    wording: Wording,
     value: ValueFunction | None,
     test: Runs | None,
 ) -> str:
@@ -59,15 +60,15 @@ def to_page(
     )
     used = model.ensemble_.columns(from_scenario=True)
     facts = {
-        "inputs": [_input(each, domain, used, test, most) for each in scenario.inputs],
+        "inputs": [_input(each, domain, used, test, most) | wording.of_column(each.name) for each in scenario.inputs],
         "outputs": [
-            {"name": name, "low": domain.ranges[name].low, "high": domain.ranges[name].high}
+            {**wording.of_column(name), "low": domain.ranges[name].low, "high": domain.ranges[name].high}
             for name in domain.roles.targets
         ],
         "level": LEVEL if bands else None,
         "hasMerit": bool(merit),
         "isPoints": domain.roles.points,
-        "time": _time(domain),
+        "time": _time(domain, wording),
         "steps": {
             "usual": min(max(domain.length, fewest), most),
             "fewest": fewest,
@@ -83,12 +84,13 @@ def to_page(
     script = "\n".join(['"use strict";', source.text, *map(_runtime, SCRIPTS)])
     template = jinja2.Environment(autoescape=True, keep_trailing_newline=True).from_string(_runtime("page.html"))
     return template.render(
-        title=title,
+        title=wording.title,
+        introduction=wording.introduction,
         style=_runtime("page.css"),
         facts=json.dumps(facts, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         script=script,
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        accuracy=accuracy.in_words(error, domain, None if bands is None else bands.error),
+        accuracy=accuracy.in_words(error, domain, None if bands is None else bands.error, wording),
         about=accuracy.about(model, has_bands=bool(bands)),
         version=tsmeta.__version__,
     )
@@ -122,15 +124,15 @@ def _typical(model: FittedModel, steps: int) -> Runs:
     return as_scenarios(given, domain, list(given), None if domain.roles.points else steps).runs
 
 
-def _time(domain: Domain) -> dict[str, Any]:
+def _time(domain: Domain, wording: Wording) -> dict[str, Any]:
     """Dates are counted in steps."""
     if domain.roles.time is None or domain.is_dated or not domain.step:
-        return {"name": "step", "origin": 0, "step": 1}
-    return {"name": domain.roles.time, "origin": domain.origin or 0, "step": float(f"{domain.step:.12g}")}
+        return {"name": "step", "label": "step", "unit": "", "origin": 0, "step": 1}
+    return {**wording.of_column(domain.roles.time), "origin": domain.origin or 0, "step": float(f"{domain.step:.12g}")}
 
 
 def _input(each: Input, domain: Domain, used: list[str], test: Runs | None, most: int) -> dict[str, Any]:
-    facts: dict[str, Any] = {"name": each.name, "isSeries": each.is_series, "isUsed": each.name in used}
+    facts: dict[str, Any] = {"isSeries": each.is_series, "isUsed": each.name in used}
     if each.levels:
         facts |= {"typical": each.typical, "levels": list(each.levels.items())}
     else:

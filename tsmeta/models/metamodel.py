@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from copy import copy
 from functools import cached_property, partial
+from pathlib import Path
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -391,8 +392,18 @@ class Metamodel(BaseEstimator):
         model_file.write(path, self, family, self.get_params(deep=False), details, self._stored)
 
     def export(
-        self, path: PathLike, *, title: str | None = None, value: ValueFunction | None = None, test: Runs | None = None
-    ) -> None:
+        self,
+        path: PathLike,
+        *,
+        title: str | None = None,
+        introduction: str | None = None,
+        labels: Mapping[str, str] | None = None,
+        units: Mapping[str, str] | None = None,
+        descriptions: Mapping[str, str] | None = None,
+        value: ValueFunction | None = None,
+        test: Runs | None = None,
+        timing: str | None = None,
+    ) -> list[Path]:
         """Write the model for people without Python. All but .fis give the curves of `simulate` from a scenario.
 
         Parameters
@@ -402,17 +413,31 @@ class Metamodel(BaseEstimator):
             the extra ``onnx``); or .fis, the rule base of an ANFIS for MATLAB.
         title : str, optional
             The heading of the page, or the description in the file.
+        introduction : str, optional
+            Plain text under the title. An empty line starts a new paragraph.
+        labels, units, descriptions : dict, optional
+            Text for the inputs, the outputs and the time, by the name of the column. Variables keep their names.
         value : ValueFunction, optional
             For a page: it then shows the figure of merit.
         test : Runs, optional
             For a page: runs that the model was not fitted on. The page states the error on them, and holds the input
             series of a few as presets. Without them it states the error on held-out training runs, for which a model
             that was trained one step ahead is fitted once more.
+        timing : {"instant", "delayed"}, optional
+            For an FMU. "delayed" gives each row's outputs when its step has ended, which is exact under the order of
+            calls that FMI 2.0 prescribes. "instant" gives them at the row's own time, once its inputs are set. The
+            default is "instant", with a warning if an input acts within its own step.
+
+        Returns
+        -------
+        list of Path
+            The files that were written. An ANFIS of several outputs gets a .fis file for each.
         """
         from tsmeta.export.formats import export  # the one import against the order of the packages
 
         require_fitted(self)
-        export(self, path, title, value, test)
+        words = {"title": title, "introduction": introduction, "labels": labels, "units": units}
+        return export(self, path, {**words, "descriptions": descriptions}, value, test, timing)
 
     @property
     def objective_(self) -> str:

@@ -189,16 +189,14 @@ class Result(Findings):
 def _replace_files(folder: Path, files: Mapping[str, str | bytes], protected: list[PathLike]) -> None:
     """One that has not changed is left alone. Those of an earlier study go, as they would pass for these."""
     earlier = stored.earlier_files(folder)
-    with staged(folder, protected) as draft:
+    kept = {Path(path).resolve() for path in protected}
+    stale = [folder / name for name in earlier if name not in files and (folder / name).resolve() not in kept]
+    with staged(folder, protected, stale) as draft:
         (draft / stored.TABLES).mkdir()
         for name, content in files.items():
             content = content.encode() if isinstance(content, str) else content
             if not (name in earlier and _holds(folder / name, content)):
                 (draft / name).write_bytes(content)
-    kept = {Path(path).resolve() for path in protected}
-    for name in earlier:
-        if name not in files and (folder / name).resolve() not in kept:
-            (folder / name).unlink()
 
 
 def _holds(path: Path, content: bytes) -> bool:

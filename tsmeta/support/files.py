@@ -9,7 +9,7 @@ import re
 import shutil
 import tomllib
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -25,7 +25,10 @@ _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 
 
 def _cannot_write(path: Path, error: OSError) -> TsmetaError:
-    return TsmetaError(f"cannot write {path}: {error.strerror or error}. Choose another place, or make room.")
+    remedy = "Make room, or choose another place." if error.errno in NO_ROOM else "Choose another place."
+    if isinstance(error, PermissionError) and path.is_file():  # as Windows says of a file that is open
+        remedy = "If it is open in another program, such as Excel, close it and try again. Nothing was changed."
+    return TsmetaError(f"cannot write {path}: {error.strerror or error}. {remedy}")
 
 
 def write_atomic(path: PathLike, content: str | bytes) -> None:
@@ -47,30 +50,66 @@ def write_atomic(path: PathLike, content: str | bytes) -> None:
         raise _cannot_write(path, error) from error
 
 
+def write_together(contents: Mapping[Path, str | bytes]) -> None:
+    """Replace all these files of one folder, or none."""
+    if len(contents) == 1:
+        write_atomic(*next(iter(contents.items())))
+        return
+    with staged(next(iter(contents)).parent) as draft:
+        for path, content in contents.items():
+            (draft / path.name).write_bytes(content.encode() if isinstance(content, str) else content)
+
+
 @contextmanager
-def staged(folder: PathLike, protect: Iterable[PathLike] = ()) -> Iterator[Path]:
-    """Give a draft folder whose files move into `folder` only once all of them are written."""
+def staged(folder: PathLike, protect: Iterable[PathLike] = (), remove: Iterable[Path] = ()) -> Iterator[Path]:
+    """Give a draft folder whose files move into `folder` only once all of them are written. Then `remove` go."""
     folder = Path(folder)
-    draft = folder / f".{uuid.uuid4().hex}.tmp"
+    work = folder / f".{uuid.uuid4().hex}.tmp"
+    draft = work / "new"
     is_new = not folder.exists()
     try:
         draft.mkdir(parents=True)
         yield draft
-        moves = [(file, folder / file.relative_to(draft)) for file in draft.rglob("*") if file.is_file()]
+        moves = {folder / file.relative_to(draft): file for file in draft.rglob("*") if file.is_file()}
         sources = list(protect)
-        for _, destination in moves:
+        for destination in moves:
             refuse_overwrite(destination, sources)
             if destination.is_dir():
                 raise TsmetaError(f"cannot write {destination}: it is a folder. Move it, or write elsewhere.")
             destination.parent.mkdir(parents=True, exist_ok=True)
-        for file, destination in moves:
-            file.replace(destination)
+        _change_all({**moves, **dict.fromkeys(remove)}, work)
     except OSError as error:
         raise _cannot_write(folder, error) from error
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        shutil.rmtree(work, ignore_errors=True)
         if is_new and folder.is_dir() and not any(folder.iterdir()):
             folder.rmdir()
+
+
+def _change_all(changes: Mapping[Path, Path | None], scratch: Path) -> None:
+    """Replace each file by its draft, or remove it if it has none. If one is locked, the others are put back."""
+    backups: dict[Path, Path] = {}
+    done = []
+    try:
+        for number, path in enumerate(changes):
+            if path.exists():
+                backups[path] = Path(shutil.copy2(path, scratch / str(number)))
+        for path, draft in changes.items():
+            _change(path, draft)
+            done.append(path)
+    except BaseException as error:
+        for changed in done:
+            _change(changed, backups.get(changed))
+        if isinstance(error, OSError):
+            raise _cannot_write(path, error) from error
+        raise
+
+
+def _change(path: Path, draft: Path | None) -> None:
+    if draft is None:
+        path.unlink()
+    else:
+        draft.replace(path)
 
 
 def check_folder(folder: PathLike | None) -> None:

@@ -16,13 +16,6 @@ function element(tag, attributes = {}, ...children) {
   return made;
 }
 
-function shown(value, digits = 4) {
-  if (!Number.isFinite(value)) return "no value";
-  const size = Math.abs(value);
-  if (size && (size < 1e-4 || size >= 1e9)) return Number(value.toPrecision(digits)).toExponential();
-  return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
-}
-
 // The finite values' least and greatest, which are never equal.
 function extent(arrays) {
   let low = Infinity, high = -Infinity;
@@ -41,6 +34,12 @@ function ticks(low, high, most) {
   const step = power * [1, 2, 5, 10].find((factor) => (high - low) / (factor * power) <= most);
   const first = Math.ceil(low / step), count = Math.floor(high / step + 1e-9) - first + 1;
   return Array.from({ length: count }, (_, place) => Number(((first + place) * step).toPrecision(12)));
+}
+
+// Powers of ten, unless the range holds fewer than two.
+function logTicks(low, high, most) {
+  const powers = ticks(Math.log10(low) - 1e-9, Math.log10(high), most).filter(Number.isInteger);
+  return powers.length > 1 ? powers.map((power) => Number(`1e${power}`)) : ticks(low, high, most);
 }
 
 function trace(xs, ys, toX, toY, backward = false) {
@@ -76,21 +75,22 @@ function drawChart(chart, size, curves, reach, axis, cursor) {
   const marks = ticks(y0, y1, Math.max(4, size.height / 45));
   const left = 12 + 7 * Math.max(3, ...marks.map((mark) => shown(mark, 8).length));
   const right = size.width - 14, top = 8, bottom = size.height - 36;
-  const toX = (x) => left + (right - left) * (x - x0) / (x1 - x0);
+  const isLog = axis.isLog && x0 > 0, along = isLog ? Math.log : Number;
+  const toX = (x) => left + (right - left) * (along(x) - along(x0)) / (along(x1) - along(x0));
   const toY = (y) => bottom - 4 - (bottom - 4 - top) * (y - y0) / (y1 - y0);
   const label = (x, y, anchor, text) => element("text", { x, y, "text-anchor": anchor }, text);
   const parts = marks.flatMap((mark) => [
     element("line", { x1: left, x2: right, y1: toY(mark), y2: toY(mark), stroke: "#e6e6e6" }),
     label(left - 6, toY(mark) + 4, "end", shown(mark, 8)),
   ]);
-  const across = axis.levels || ticks(x0, x1, Math.max(5, (right - left) / 55)).map((mark) => [shown(mark, 8), mark]);
-  for (const [text, mark] of across) {
+  const places = (isLog ? logTicks : ticks)(x0, x1, Math.max(5, (right - left) / 55));
+  for (const [text, mark] of axis.levels || places.map((place) => [shown(place, 8), place])) {
     const anchor = axis.levels && mark === x1 ? "end" : axis.levels && mark === x0 ? "start" : "middle";
     parts.push(element("line", { x1: toX(mark), x2: toX(mark), y1: bottom, y2: bottom + 4, stroke: "#666" }));
     parts.push(label(toX(mark), bottom + 17, anchor, text));
   }
   parts.push(element("line", { x1: left, x2: right, y1: bottom, y2: bottom, stroke: "#666" }));
-  parts.push(label((left + right) / 2, bottom + 32, "middle", axis.name));
+  parts.push(label((left + right) / 2, bottom + 32, "middle", heading(axis)));
   const band = edges.length ? trace(current.xs, edges[0], toX, toY) : "";
   if (band) {
     const outline = `${band}${trace(current.xs, edges[1], toX, toY, true)}Z`;
@@ -102,6 +102,7 @@ function drawChart(chart, size, curves, reach, axis, cursor) {
     parts.push(element("circle", { cx: toX(current.xs[cursor]), cy: toY(current.ys[cursor]), r: 4, fill: CURRENT.colour }));
   }
   chart.svg.replaceChildren(...parts);
+  chart.svg.setAttribute("viewBox", `0 0 ${size.width} ${size.height}`); // so that it shrinks to fit in print
   chart.fromPixel = (pixel) => x0 + (x1 - x0) * (pixel - left) / (right - left);
 }
 

@@ -1,118 +1,119 @@
-// The controls. Each has `column(steps)`, the input's values; `setting()`, a few words; and `reset()`.
+// The controls. Each has a `view`, shows a setting with `show`, and reports a new one through `changed`.
 
-function numberControl(id, name, range, changed) {
-  const isFixed = range.low === range.high;
-  // On a log scale, the slider's position is the logarithm of the value, and the grain follows the value's size.
-  const [position, valueAt] = range.isLog ? [Math.log10, (place) => 10 ** place] : [Number, Number];
-  const rounded = (value) => {
-    const grain = range.isWhole ? 1 : 10 ** Math.floor(Math.log10((range.isLog ? 2 * value : range.high - range.low) / 200));
-    if (isFixed || value <= range.low || value >= range.high) return Math.min(range.high, Math.max(range.low, value));
-    return Math.min(range.high, Math.max(range.low, Number((Math.round(value / grain) * grain).toPrecision(12))));
+// A browser that restored a control's value by itself would put it at odds with the curves.
+const field = (tag, attributes, ...children) => element(tag, { autocomplete: "off", ...attributes }, ...children);
+
+// A box for a number, and a message under it. While its text is no good, the last good value stays in use.
+function numberBox(id, range, changed) {
+  const keys = range.low < 0 ? "text" : range.isWhole ? "numeric" : "decimal"; // a phone's number pad has no minus
+  const message = element("p", { id: `${id}-problem`, class: "problem", role: "status" });
+  const box = field("input", { id, type: "text", class: "number", inputmode: keys, "aria-describedby": message.id });
+  let kept = range.typical; // What is typed takes effect at once, but is kept only when it is complete.
+  const say = (text) => {
+    message.textContent = text;
+    box.setAttribute("aria-invalid", Boolean(text));
   };
-  const step = range.isWhole ? 1 : "any";
-  const box = element("input", { id: `${id}-number`, type: "number", step });
-  const ends = { min: position(range.low), max: position(range.high), step: range.isLog ? "any" : step };
-  const slider = element("input", { id, type: "range", ...ends, "aria-label": name });
-  const take = (value) => {
-    control.value = value;
+  const keep = () => (kept = parseTyped(box.value, range).value ?? kept);
+  box.addEventListener("beforeinput", () => {
+    if (box.selectionEnd - box.selectionStart === box.value.length) keep();
+  });
+  box.addEventListener("input", () => {
+    if (document.activeElement !== box) keep();
+    const { value, problem } = parseTyped(box.value, range);
+    say(problem ? `${problem} It stays at ${shown(kept, 10)}.` : "");
+    changed(value ?? kept);
+  });
+  box.addEventListener("change", () => {
+    box.value = keep();
+    box.setAttribute("aria-invalid", false);
+  });
+  const show = (value) => {
+    box.value = kept = value;
+    say("");
+  };
+  return { box, message, show };
+}
+
+// A typed value may leave the slider's range, and then draws the warning.
+function numberControl(id, name, range, changed) {
+  // On a log scale, the slider's position is the logarithm of the value.
+  const [position, valueAt] = range.isLog ? [Math.log10, (place) => 10 ** place] : [Number, Number];
+  const ends = { min: position(range.low), max: position(range.high), step: range.isWhole && !range.isLog ? 1 : "any" };
+  const slider = field("input", { id, type: "range", ...ends, "aria-label": name });
+  const slide = (value) => {
     slider.value = position(Math.max(value, range.low));
     slider.setAttribute("aria-valuetext", shown(value, 6));
   };
-  const control = {
-    line: element("div", { class: "line" }, element("label", { for: box.id }, name), box),
-    slider,
-    set(value) {
-      take(value);
-      box.value = Number(value.toPrecision(6));
-    },
-    reset: () => control.set(rounded(range.typical)),
-    column: (steps) => new Float64Array(steps).fill(control.value),
-    setting: () => shown(control.value, 6),
+  const typed = numberBox(`${id}-number`, range, (value) => {
+    slide(value);
+    changed(value);
+  });
+  const show = (value) => {
+    slide(value);
+    typed.show(value);
   };
-  slider.hidden = isFixed;
+  slider.hidden = range.low === range.high;
   slider.addEventListener("input", () => {
-    control.set(rounded(valueAt(slider.valueAsNumber)));
-    changed();
+    const value = rounded(range, valueAt(slider.valueAsNumber));
+    show(value);
+    changed(value);
   });
-  // A typed value may leave the range, and then draws the warning.
-  box.addEventListener("input", () => {
-    if (!Number.isFinite(box.valueAsNumber)) return;
-    take(range.isStrict ? rounded(box.valueAsNumber) : box.valueAsNumber);
-    changed();
-  });
-  box.addEventListener("change", () => (box.value = control.value));
-  return control;
+  const line = element("div", { class: "line" }, element("label", { for: typed.box.id }, name), typed.box);
+  return { parts: [line, typed.message], slider, show };
 }
 
-function menu(id, labels, changed) {
-  const select = element("select", { id }, ...labels.map((label) => element("option", {}, label)));
-  select.addEventListener("change", changed);
+// `options` are pairs of a value and its words.
+function menu(id, options, changed) {
+  const select = field("select", { id }, ...options.map(([value, words]) => element("option", { value }, words)));
+  select.addEventListener("change", () => changed(options[select.selectedIndex][0]));
   return select;
 }
 
 function hintOf(input) {
-  const range = input.low === input.high ? shown(input.low) : `${shown(input.low)} to ${shown(input.high)}`;
-  const words = [input.levels ? "" : `In training: ${input.distribution || range}.`, input.isUsed ? "" : "The model found no effect of it."];
-  return element("p", { class: "hint" }, words.join(" ").trim());
+  const seen = input.distribution ? `${input.distribution}${input.unit && `, in ${input.unit}`}` : input.levels || rangeOf(input);
+  const words = [input.description, input.levels ? "" : `In training: ${seen}.`, input.isUsed ? "" : "The model found no effect of it."];
+  return element("p", { class: "hint" }, words.filter(Boolean).join(" "));
 }
 
 function staticControl(id, input, changed) {
   if (!input.levels) {
-    const control = numberControl(id, input.name, input, changed);
-    control.view = element("div", { class: "control" }, control.line, control.slider, hintOf(input));
-    return control;
+    const { parts, slider, show } = numberControl(id, heading(input), input, changed);
+    return { view: element("div", { class: "control" }, ...parts, slider, hintOf(input)), show };
   }
-  const select = menu(id, input.levels.map(([label]) => label), changed);
-  return {
-    view: element("div", { class: "control" }, element("label", { for: id }, input.name), select, hintOf(input)),
-    reset: () => (select.selectedIndex = input.levels.findIndex(([, code]) => code === input.typical)),
-    column: (steps) => new Float64Array(steps).fill(input.levels[select.selectedIndex][1]),
-    setting: () => input.levels[select.selectedIndex][0],
-  };
+  const select = menu(id, input.levels.map(([name]) => [name, name]), changed);
+  const view = element("div", { class: "control" }, element("label", { for: id }, heading(input)), select, hintOf(input));
+  return { view, show: (name) => (select.value = name) };
 }
 
-// `resize(steps)` asks for another length of the run.
-function seriesControl(id, input, changed, resize) {
-  const presets = presetsOf(input);
-  const select = menu(id, [...presets.map(([name]) => name), "paste your own\u2026"], read);
-  const text = element("textarea", { id: `${id}-pasted`, rows: 4, "aria-label": `Values of ${input.name}` });
+// `changed` gets the parts of the setting that are new. `describe` shows what became of it.
+function seriesControl(id, input, presets, changed) {
+  const select = menu(id, [...presets, PASTED].map((name) => [name, name]), (preset) => changed({ preset }));
+  const text = field("textarea", { id: `${id}-pasted`, rows: 4, "aria-label": `Values of ${input.label}` });
   const message = element("p", { id: `${id}-message`, class: "hint", role: "status" });
-  const scale = numberControl(`${id}-scale`, "Scale by", { low: 0, high: 2, typical: 1 }, changed);
+  const commas = [["", "The comma is\u2026"], ["decimal", "the decimal mark: 1,5"], ["thousands", "for thousands: 1,500"]];
+  const comma = menu(`${id}-comma`, commas, (meaning) => changed({ comma: meaning }));
+  const scale = numberControl(`${id}-scale`, "Scale by", { low: 0, high: 2, typical: 1 }, (by) => changed({ scale: by }));
   const spark = element("svg", { class: "spark", viewBox: "0 0 1000 100", preserveAspectRatio: "none", "aria-hidden": true });
-  const isPasted = () => select.selectedIndex === presets.length;
-  let pasted = {};
-
-  function read() {
-    text.hidden = message.hidden = !isPasted();
-    pasted = isPasted() ? parsePasted(text.value, input) : {};
-    message.textContent = pasted.problem || (pasted.values ? `${pasted.values.length} value(s).${pasted.remark}` : "");
-    if (pasted.values && pasted.values.length > 1) resize(pasted.values.length);
-    changed();
-  }
-
-  text.addEventListener("input", read);
-  scale.slider.setAttribute("aria-label", `Scale of ${input.name}`);
-  const scaling = input.levels ? [] : [scale.line, scale.slider];
-  const parts = [element("label", { for: id }, input.name), select, text, message, ...scaling, spark, hintOf(input)];
+  text.addEventListener("input", () => changed({ text: text.value }));
+  comma.setAttribute("aria-label", `What a comma means in ${input.label}`);
+  scale.slider.setAttribute("aria-label", `Scale of ${input.label}`);
+  const scaling = input.levels ? [] : [...scale.parts, scale.slider];
+  const parts = [element("label", { for: id }, heading(input)), select, text, message, comma, ...scaling, spark, hintOf(input)];
   return {
     view: element("div", { class: "control series" }, ...parts),
-    reset() {
-      [select.selectedIndex, text.hidden, message.hidden, pasted] = [0, true, true, {}];
-      scale.reset();
+    show(setting) {
+      select.value = setting.preset;
+      text.value = setting.text;
+      comma.value = setting.comma;
+      scale.show(setting.scale);
     },
-    column(steps) {
-      const own = pasted.values || [input.typical];
-      const at = isPasted() ? (t) => own[Math.min(t, own.length - 1)] : presets[select.selectedIndex][1];
-      const values = Float64Array.from({ length: steps }, (_, t) => scale.value * at(t, steps));
-      drawSpark(spark, values, input.levels ? extent([input.levels.map(([, code]) => code)]) : [input.low, input.high]);
-      return values;
-    },
-    setting: () => (isPasted() ? "pasted" : select.value) + (scale.value === 1 ? "" : ` times ${shown(scale.value)}`),
-    warning(steps) {
-      if (pasted.problem) return `No values of ${input.name} have been read, so it is held at its usual value.`;
-      const count = pasted.values ? pasted.values.length : steps;
-      if (count > steps) return `Only the first ${steps} of the ${count} values of ${input.name} are used.`;
-      return count < steps && count > 1 ? `${input.name} keeps its last value after ${count} steps.` : "";
+    describe(setting, pasted, column) {
+      text.hidden = message.hidden = setting.preset !== PASTED;
+      comma.hidden = text.hidden || Boolean(input.levels) || !(setting.comma || /\d,\d/.test(setting.text));
+      const words = pasted.problem || (pasted.values ? `${pasted.values.length} value(s).${pasted.remark}` : "");
+      if (message.textContent !== words) message.textContent = words;
+      message.className = pasted.problem ? "problem" : "hint";
+      drawSpark(spark, column, input.levels ? extent([input.levels.map(([, code]) => code)]) : [input.low, input.high]);
     },
   };
 }

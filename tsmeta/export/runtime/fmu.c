@@ -4,6 +4,7 @@
 
 #include <math.h>
 #include <stddef.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -23,30 +24,50 @@ static inline void multiply(double *out, int at, const double *a, int from_a, co
 
 /* MODEL */
 
+/* The standard wants source code to prefix its functions' names. A shared library is built with the override. */
+#if !defined FMI2_FUNCTION_PREFIX && !defined FMI2_OVERRIDE_FUNCTION_PREFIX
+#define FMI2_FUNCTION_PREFIX MODEL_PREFIX
+#endif
+#ifdef __has_include
+#if __has_include("fmi2Functions.h")
+#include "fmi2Functions.h"
+#endif
+#endif
+
+#ifdef fmi2Version
+/* The importer's header has the types, and has the last word on the names. */
+typedef fmi2Status Status;
+typedef fmi2Type Kind;
+typedef fmi2StatusKind Question;
+typedef fmi2CallbackFunctions Callbacks;
+#define OK fmi2OK
+#define DISCARD fmi2Discard
+#define FAILED fmi2Error
+#define FMI(type, name) type fmi2##name
+#else
 /* The standard's types, as its default platform defines them. */
 typedef enum { OK, WARNING, DISCARD, FAILED } Status;
-typedef unsigned int Reference;
+typedef int Kind, Question;
 typedef struct {
   void (*logger)(void *environment, const char *instance, Status status, const char *category, const char *text, ...);
-  void *(*allocate)(size_t, size_t);
-  void (*release)(void *);
-  void (*step_finished)(void *, Status);
-  void *environment;
+  void *(*allocateMemory)(size_t, size_t);
+  void (*freeMemory)(void *);
+  void (*stepFinished)(void *, Status);
+  void *componentEnvironment;
 } Callbacks;
-enum { CO_SIMULATION = 1, LAST_SUCCESSFUL_TIME = 2 };
-
-#if defined _WIN32 || defined __CYGWIN__
-#define VISIBLE __declspec(dllexport)
-#else
-#define VISIBLE __attribute__((visibility("default")))
-#endif
 #ifdef FMI2_FUNCTION_PREFIX
 #define PASTED(a, b) a##b
 #define PREFIXED(a, b) PASTED(a, b)
 #define FMI(type, name) type PREFIXED(FMI2_FUNCTION_PREFIX, fmi2##name)
+#elif defined _WIN32 || defined __CYGWIN__
+#define FMI(type, name) __declspec(dllexport) type fmi2##name
 #else
-#define FMI(type, name) VISIBLE type fmi2##name
+#define FMI(type, name) __attribute__((visibility("default"))) type fmi2##name
 #endif
+#endif
+typedef unsigned int Reference;
+#define FOR_CO_SIMULATION 1
+#define LAST_SUCCESSFUL_TIME 2
 
 #define SLACK 1e-3 /* of a time step: a master's rounded times still count as whole steps */
 
@@ -55,21 +76,23 @@ typedef struct {
   double given[INPUTS + 1]; /* as the master has set them */
   double held[INPUTS + 1];  /* as they were when this step of the model began */
   double work[WORK];
+  double ended[OUTPUTS]; /* of the last step that has ended, which a delayed FMU shows */
   double step, length; /* the steps that are done, and all of them */
   double phase;        /* the share of this step that has passed */
-  double time;
-  int is_running, is_computed;
+  double time, left;   /* now, and until the stop time */
+  int has_begun, is_running, is_computed;
 } Run;
 
 typedef struct {
   Run run;
-  Callbacks callbacks;
+  void (*logger)(void *environment, const char *instance, Status status, const char *category, const char *text, ...);
+  void *environment;
   char name[256];
 } Instance;
 
 static Status fail(const Instance *instance, const char *reason) {
-  if (instance && instance->callbacks.logger)
-    instance->callbacks.logger(instance->callbacks.environment, instance->name, FAILED, "logStatusError", reason);
+  if (instance && instance->logger)
+    instance->logger(instance->environment, instance->name, FAILED, "logStatusError", reason);
   return FAILED;
 }
 
@@ -77,6 +100,7 @@ static void begin(Run *run) {
   memset(run, 0, sizeof *run);
   memcpy(run->given, FIRST_INPUTS, sizeof run->given);
   run->length = USUAL_LENGTH;
+  run->left = INFINITY;
 }
 
 static void bring_up_to_date(Run *run) {
@@ -104,13 +128,16 @@ FMI(const char *, GetVersion)(void) { return "2.0"; }
 
 FMI(Status, SetDebugLogging)(void *c, int is_on, size_t count, const char *const categories[]) { return OK; }
 
-FMI(void *, Instantiate)(const char *name, int kind, const char *guid, const char *resources,
+FMI(void *, Instantiate)(const char *name, Kind kind, const char *guid, const char *resources,
                          const Callbacks *callbacks, int is_visible, int logs) {
   Instance *instance = (Instance *)calloc(1, sizeof(Instance));
   if (!instance) return NULL;
-  if (callbacks) instance->callbacks = *callbacks;
+  if (callbacks) {
+    instance->logger = callbacks->logger;
+    instance->environment = callbacks->componentEnvironment;
+  }
   if (name) strncpy(instance->name, name, sizeof instance->name - 1);
-  if (kind != CO_SIMULATION || !guid || strcmp(guid, GUID)) {
+  if (kind != FOR_CO_SIMULATION || !guid || strcmp(guid, GUID)) {
     fail(instance, "This FMU is for co-simulation, and goes with its own modelDescription.xml alone.");
     free(instance);
     return NULL;
@@ -124,15 +151,25 @@ FMI(void, FreeInstance)(void *c) { free(c); }
 FMI(Status, SetupExperiment)(void *c, int has_tolerance, double tolerance, double start, int has_stop, double stop) {
   Run *run = &((Instance *)c)->run;
   run->time = start;
-  run->length = has_stop ? floor((stop - start) / TIME_STEP + SLACK) + 1 : USUAL_LENGTH;
+  run->left = has_stop ? stop - start : INFINITY;
+  run->length = has_stop ? fmax(1, floor(run->left / TIME_STEP + SLACK) + !IS_DELAYED) : USUAL_LENGTH;
   run->is_computed = 0;
+  if (run->length > MOST_LENGTH) {
+    char reason[200];
+    snprintf(reason, sizeof reason, "The model knows only the %.0f rows of its training runs. Stop at %.12g or before.",
+             (double)MOST_LENGTH, start + TIME_STEP * (MOST_LENGTH - !IS_DELAYED));
+    return fail((Instance *)c, reason);
+  }
   return OK;
 }
 
 FMI(Status, EnterInitializationMode)(void *c) { return OK; }
 
 FMI(Status, ExitInitializationMode)(void *c) {
-  ((Instance *)c)->run.is_running = 1;
+  Run *run = &((Instance *)c)->run;
+  bring_up_to_date(run);
+  memcpy(run->ended, run->work, sizeof run->ended); /* until a step has ended, a delayed FMU shows the first row */
+  run->has_begun = run->is_running = 1;
   return OK;
 }
 
@@ -154,10 +191,13 @@ FMI(Status, DoStep)(void *c, double time, double interval, int is_final) {
   /* A master's tiny steps must add up, and so are not rounded away. */
   if (steps < 1 || fabs(reached - steps) > SLACK * fmin(1, interval / TIME_STEP)) steps = floor(reached);
   else reached = steps;
+  if (interval > run->left + SLACK * TIME_STEP) return fail((Instance *)c, "The step would end after the stop time.");
   run->time = time + interval;
+  run->left -= interval;
   if (!HAS_TIME) return OK;
   bring_up_to_date(run);
   for (double done = 0; done < steps; done++) {
+    memcpy(run->ended, run->work, sizeof run->ended);
     advance(run->work);
     run->step += 1;
     run->phase = 0;
@@ -176,10 +216,12 @@ FMI(Status, GetReal)(void *c, const Reference places[], size_t count, double val
       values[i] = run->given[places[i]];
       continue;
     }
-    if (DEPENDS_ON_LENGTH && run->step >= run->length)
+    if (DEPENDS_ON_LENGTH && run->step >= run->length + IS_DELAYED)
       return fail((Instance *)c, "This model depends on the length of the run. Give the stop time in the set-up.");
-    bring_up_to_date(run);
-    values[i] = run->work[places[i] - INPUTS];
+    if (!IS_DELAYED || !run->has_begun) bring_up_to_date(run);
+    values[i] = (IS_DELAYED && run->has_begun ? run->ended : run->work)[places[i] - INPUTS];
+    if (!isfinite(values[i]))
+      return fail((Instance *)c, "An output has no finite value: the run diverged, or an input is none of its levels.");
   }
   return OK;
 }
@@ -242,7 +284,7 @@ FMI(Status, DeSerializeFMUstate)(void *c, const char bytes[], size_t size, void 
   return OK;
 }
 
-FMI(Status, GetRealStatus)(void *c, int kind, double *value) {
+FMI(Status, GetRealStatus)(void *c, Question kind, double *value) {
   *value = ((Instance *)c)->run.time;
   return kind == LAST_SUCCESSFUL_TIME ? OK : DISCARD;
 }
@@ -253,7 +295,7 @@ FMI(Status, GetRealStatus)(void *c, int kind, double *value) {
     return count ? fail((Instance *)c, "No such variable.") : OK; \
   }
 #define UNKNOWN(name, type) \
-  FMI(Status, name)(void *c, int kind, type *value) { return DISCARD; }
+  FMI(Status, name)(void *c, Question kind, type *value) { return DISCARD; }
 #define LACKING(name, ...) \
   FMI(Status, name)(__VA_ARGS__) { return fail((Instance *)c, "fmi2" #name " is not offered."); }
 

@@ -1,209 +1,261 @@
-// The page: from the controls to a scenario, and from that to the charts, the table and the file.
+// The page. The settings are its one state: the controls change them, and all that is shown follows from them.
 
-const SWEEP = 81; // A model of points has no time, so its charts run across one input, at so many values.
 const byId = (id) => document.getElementById(id);
-const shownCurves = [
-  ...FACTS.outputs.map((output, place) => {
-    const edges = FACTS.level ? [1, 2].map((side) => place + side * FACTS.outputs.length) : [];
-    return { name: output.name, place, edges, reach: [output.low, output.high] };
-  }),
-  ...(FACTS.hasMerit ? [{ name: "figure of merit", place: RESULTS - 1, edges: [], reach: [0, 1], isMerit: true }] : []),
-];
-const pinned = [];
-let current = null, pins = 0;
+const USUAL_AXIS = Math.max(0, FACTS.inputs.findIndex((input) => input.isUsed && !input.levels));
 
-const { usual, fewest, most } = FACTS.steps;
-const length = numberControl("steps", "Steps", { low: fewest, high: most, typical: usual, isWhole: true, isStrict: true }, update);
-const resize = (steps) => length.set(Math.min(most, Math.max(fewest, steps)));
-const controls = FACTS.inputs.map((input, place) =>
-  input.isSeries ? seriesControl(`input-${place}`, input, update, resize) : staticControl(`input-${place}`, input, update));
-const across = menu("across", FACTS.inputs.map((input) => input.name), update);
+let settings = usualSettings();
+let current = null;
+let pinned = [];
+let across = USUAL_AXIS;
+let cursorRow; // undefined for the last row, however long the run is
+let cut = null; // { place, from }: the pasted series that has shortened the run, and its length before
 
-const charts = shownCurves.map((curve) => {
+const rowShown = () => Math.max(0, Math.min(cursorRow ?? Infinity, current.steps - 1));
+const csv = () => csvOf([current, ...pinned]);
+
+// Controls
+
+const length = numberControl("steps", "Steps", STEPS, (steps) => {
+  cut = null;
+  change({ ...settings, steps });
+});
+const controls = FACTS.inputs.map((input, place) => {
+  const id = `input-${place}`;
+  if (!input.isSeries) return staticControl(id, input, (setting) => change(withInput(place, setting)));
+  return seriesControl(id, input, PRESETS[place].keys(), (parts) => changeSeries(place, parts));
+});
+const acrossMenu = menu("across", FACTS.inputs.map((input, place) => [place, input.label]), (place) => {
+  across = place;
+  pinned = pinned.map((pin) => ({ ...pin, ...curvesOf(pin, across) }));
+  change(settings);
+});
+const times = { low: FACTS.time.origin, high: FACTS.time.origin, typical: FACTS.time.origin, isStrict: true };
+const timeBox = numberBox("cursor-number", times, (time) => moveCursor(nearestRow(time), { isTyped: true }));
+const nearestRow = (time) => Math.round((time - FACTS.time.origin) / FACTS.time.step);
+
+const charts = CURVES.map((curve) => {
   const svg = element("svg", { role: "img" });
-  const chart = { svg, figure: element("figure", {}, element("figcaption", {}, curve.name), svg) };
+  const readout = element("span", { class: "readout" });
+  const caption = element("figcaption", {}, element("span", { class: "title" }, heading(curve)), readout);
+  const chart = { svg, readout, figure: element("figure", {}, caption, svg) };
+  if (curve.description) chart.figure.append(element("p", { class: "hint" }, curve.description));
   svg.addEventListener("click", (event) => {
-    if (FACTS.isPoints) return;
-    const time = chart.fromPixel(event.clientX - svg.getBoundingClientRect().left);
-    byId("cursor").value = Math.round((time - FACTS.time.origin) / FACTS.time.step);
-    show();
+    if (!FACTS.isPoints) moveCursor(nearestRow(chart.fromPixel(event.clientX - svg.getBoundingClientRect().left)));
   });
   return chart;
 });
 
-// `columns` and `results` are of the scenario itself; `xs` and `drawn` are what the charts show of it.
-function scenarioNow() {
-  const steps = FACTS.isPoints ? 1 : length.value, columns = controls.map((control) => control.column(steps));
-  const scenario = { steps, columns, results: simulate(columns, steps), settings: controls.map((c) => c.setting()) };
-  return withCurves({ ...scenario, name: "now", style: CURRENT });
+// Changing the state
+
+function withInput(place, setting) {
+  return { ...settings, inputs: settings.inputs.map((own, other) => (other === place ? setting : own)) };
 }
 
-function withCurves(scenario) {
-  if (!FACTS.isPoints) {
-    const time = (_, step) => Number((FACTS.time.origin + step * FACTS.time.step).toPrecision(13));
-    return { ...scenario, xs: Array.from({ length: scenario.steps }, time), drawn: scenario.results };
+// A pasted series sets the length of the run. Without the series, a run that it had shortened is as long as before.
+function changeSeries(place, parts) {
+  const changed = withInput(place, { ...settings.inputs[place], ...parts });
+  if (!("scale" in parts)) {
+    const count = pastedIn(changed, place).values?.length;
+    const from = cut?.place === place ? cut.from : settings.steps;
+    changed.steps = count > 1 ? Math.min(STEPS.high, Math.max(STEPS.low, count)) : from;
+    if (changed.steps < from) cut = { place, from };
+    else if (cut?.place === place || changed.steps !== settings.steps) cut = null;
+    length.show(changed.steps);
   }
-  const swept = across.selectedIndex, input = FACTS.inputs[swept], own = scenario.columns[swept][0];
-  const grid = input.levels
-    ? input.levels.map(([, code]) => code)
-    : Array.from({ length: SWEEP }, (_, place) => between(input, place / (SWEEP - 1)));
-  const xs = [...new Set([...grid, own])].sort((a, b) => a - b);
-  const columns = scenario.columns.map((column, place) => (place === swept ? xs : xs.map(() => column[0])));
-  return { ...scenario, xs, drawn: simulate(columns, xs.length), at: xs.indexOf(own) };
+  change(changed);
 }
 
-// The value at a share of an input's range, on its own scale.
-function between({ low, high, isLog }, share) {
-  return isLog ? low * (high / low) ** share : low + (high - low) * share;
+function change(changed) {
+  settings = changed;
+  current = { ...scenarioOf(settings, across), name: NOW, style: CURRENT };
+  controls.forEach((control, place) => control.describe?.(settings.inputs[place], current.pasted[place], current.columns[place]));
+  times.high = timeAt(current.steps - 1);
+  byId("cursor").max = current.steps - 1;
+  moveCursor(cursorRow);
 }
 
-function warningsOf(scenario) {
-  const found = controls.map((control) => control.warning?.(scenario.steps));
-  FACTS.inputs.forEach((input, place) => {
-    if (input.levels) return;
-    const margin = (input.isSeries ? FACTS.margin : 0) + 1e-12, slack = input.isLog ? 0 : 1e-12 * Math.abs(input.typical);
-    const least = between(input, -margin) - slack, most = between(input, 1 + margin) + slack;
-    const column = scenario.columns[place], low = Math.min(...column), high = Math.max(...column);
-    if (low >= least && high <= most) return;
-    found.push(`${input.name} reaches ${shown(low < least ? low : high)}, outside the range of training ` +
-      `(${shown(input.low)} to ${shown(input.high)}). The model is guessing there.`);
-  });
-  if (scenario.steps > (1 + FACTS.margin) * FACTS.steps.longest) {
-    found.push(`No training run had more than ${FACTS.steps.longest} steps. Beyond them the model is guessing.`);
-  }
-  FACTS.outputs.forEach(({ name, low, high }, place) => {
-    const reach = FACTS.diverged * (high - low);
-    if (!scenario.results[place].every((y) => y >= low - reach && y <= high + reach)) {
-      found.push(`The curve of ${name} runs away. Do not rely on it.`);
-    }
-  });
-  return found.filter(Boolean);
-}
-
-function update() {
-  const cursor = byId("cursor"), wasAtEnd = !current || cursor.value === cursor.max;
-  current = scenarioNow();
-  if (FACTS.isPoints) pinned.splice(0, pinned.length, ...pinned.map(withCurves));
-  cursor.max = current.steps - 1;
-  if (wasAtEnd) cursor.value = cursor.max;
+function moveCursor(row, { isTyped } = {}) {
+  cursorRow = row < current.steps - 1 ? Math.max(0, row) : undefined;
+  byId("cursor").value = rowShown();
+  if (!isTyped) timeBox.show(timeAt(rowShown()));
   show();
+  remember();
 }
+
+function putIntoControls(chosen) {
+  cut = null;
+  length.show(chosen.steps);
+  controls.forEach((control, place) => control.show(chosen.inputs[place]));
+  acrossMenu.value = across;
+  change(chosen);
+}
+
+function openState({ scenarios: [first, ...pins], across: axis = -1, row }) {
+  across = axis < 0 ? USUAL_AXIS : axis;
+  cursorRow = row;
+  pinned = pins.map(({ name, settings: own }, place) => ({ ...scenarioOf(own, across), name, style: PINNED[place] }));
+  putIntoControls(first.settings);
+}
+
+// Returns whether `read` gave a state. If not, nothing changes but the notice.
+function tryToOpen(what, read) {
+  try {
+    openState(read());
+    notify("");
+    return true;
+  } catch (error) {
+    if (!(error instanceof Problem)) throw error;
+    notify(`${what} was not opened. ${error.message}`);
+    return false;
+  }
+}
+
+function notify(text) {
+  byId("notice").textContent = text;
+  byId("notice").hidden = !text;
+  if (text) byId("notice").scrollIntoView({ block: "nearest" });
+}
+
+const stateNow = () => ({ scenarios: [current, ...pinned], across, row: cursorRow });
+const USUAL_LINK = linkOf({ scenarios: [{ name: NOW, settings }], across });
+
+function remember() {
+  byId("link").value = "";
+  byId("link-hint").textContent = "";
+  address.set(() => {
+    const link = linkOf(stateNow());
+    return link === USUAL_LINK ? "" : link;
+  });
+}
+
+// A damaged address stays as it is until something is changed, so that its reader can mend it.
+function openAddress() {
+  const href = location.href;
+  const usual = { scenarios: [{ name: NOW, settings: usualSettings() }] };
+  if (tryToOpen("This link", () => (location.hash ? stateOfLink(location.hash) : usual)) || current) return;
+  openState(usual);
+  history.replaceState(null, "", href);
+}
+
+const pinActions = {
+  rename(pin, name) {
+    pin.name = spareName(name, [current, ...pinned].filter((other) => other !== pin).map((other) => other.name));
+    showWarnings();
+    showInputs();
+    remember();
+  },
+  restore(pin) {
+    putIntoControls(pin.settings);
+    byId("pin").focus();
+  },
+  remove(pin) {
+    pinned = pinned.filter((other) => other !== pin);
+    change(settings);
+    byId("pin").focus();
+  },
+};
+
+// Showing it
 
 function show() {
+  showCharts();
+  byId("pin").disabled = pinned.length === PINNED.length;
+  byId("values").replaceChildren(...valuesTable([current, ...pinned], rowShown(), pinActions));
+  showWarnings();
+  showInputs();
+}
+
+function showCharts() {
   const sizes = charts.map((chart) => chart.svg.getBoundingClientRect());
-  const row = FACTS.isPoints ? 0 : byId("cursor").valueAsNumber;
-  const axis = FACTS.isPoints ? FACTS.inputs[across.selectedIndex] : FACTS.time;
-  shownCurves.forEach(({ name, place, edges, reach }, number) => {
+  const row = rowShown();
+  const axis = FACTS.isPoints ? FACTS.inputs[across] : FACTS.time;
+  const when = withUnit(`${FACTS.time.label} ${shown(timeAt(row), 10)}`, FACTS.time);
+  CURVES.forEach((curve, number) => {
+    const { label, place, edges, reach } = curve;
     const curves = [...pinned, current].map(({ xs, drawn, style }) => (
       { xs, ys: drawn[place], lower: drawn[edges[0]], upper: drawn[edges[1]], style }));
-    const chart = charts[number], ys = current.drawn[place];
+    const chart = charts[number];
+    const ys = current.drawn[place];
     drawChart(chart, sizes[number], curves, reach, axis, current.at ?? row);
-    chart.svg.setAttribute("aria-label", `${name} over ${axis.name}, from ${shown(ys[0])} to ${shown(ys[ys.length - 1])}`);
+    chart.svg.setAttribute("aria-label", `${label} over ${axis.label}, from ${shown(ys[0])} to ${shown(ys[ys.length - 1])}`);
+    chart.readout.textContent = withUnit(shown(current.results[place][row]), curve) + (FACTS.isPoints ? "" : ` at ${when}`);
   });
-  const warnings = warningsOf(current);
+  byId("cursor").setAttribute("aria-valuetext", when);
+}
+
+function showWarnings() {
+  const warnings = [...current.warnings, ...pinned.flatMap((pin) => pin.warnings.map((text) => `In "${pin.name}": ${text}`))];
+  if (cut) {
+    const cause = `${FACTS.inputs[cut.place].label} has only ${current.pasted[cut.place].values.length} values`;
+    warnings.unshift(`The run is cut from ${cut.from} to ${current.steps} steps, as ${cause}. Raise Steps to go on with its last value.`);
+  }
   // A screen reader announces every change here.
   if (warnings.join("") !== byId("warnings").textContent) {
     byId("warnings").replaceChildren(...warnings.map((text) => element("p", { class: "warning" }, text)));
   }
-  const when = `${FACTS.time.name} ${shown(current.xs[row], 10)}`;
-  byId("cursor-label").textContent = `Values at ${when}`;
-  byId("cursor").setAttribute("aria-valuetext", when);
-  byId("pin").disabled = pinned.length === PINNED.length;
-  showValues(row);
 }
 
-function showValues(row) {
-  const heads = ["Scenario", ...shownCurves.map((curve) => curve.name)].map((name) => element("th", { scope: "col" }, name));
-  const rows = [current, ...pinned].map((scenario) => {
-    const key = element("svg", { class: "key", viewBox: "0 0 30 10", "aria-hidden": true }, stroke("M0 5H30", scenario.style));
-    const name = element("th", { scope: "row" }, key, scenario.name, element("small", {}, differences(scenario)));
-    const cells = shownCurves.map(({ place, edges, isMerit }) => {
-      const values = scenario.results[place];
-      let remark = edges.map((edge) => shown(scenario.results[edge][row])).join(" to ");
-      if (isMerit && !FACTS.isPoints) remark = `mean of the run: ${shown(values.reduce((a, b) => a + b) / values.length)}`;
-      return element("td", {}, shown(values[row]), element("small", {}, row < scenario.steps ? remark : ""));
-    });
-    return element("tr", {}, name, ...cells, element("td", {}, ...(scenario === current ? [] : [unpinButton(scenario)])));
-  });
-  byId("values").replaceChildren(element("thead", {}, element("tr", {}, ...heads, element("td"))), element("tbody", {}, ...rows));
+function showInputs() {
+  byId("printed-inputs").replaceChildren(...inputsTable([current, ...pinned]));
 }
 
-function differences(scenario) {
-  if (scenario === current) return "";
-  const words = FACTS.inputs.flatMap((input, place) => {
-    const isSame = scenario.columns[place].every((value, t) => t >= current.steps || value === current.columns[place][t]);
-    return isSame ? [] : [`${input.name}: ${scenario.settings[place]}`];
-  });
-  if (scenario.steps !== current.steps) words.push(`${scenario.steps} steps`);
-  return ` (${words.join("; ") || "as now"})`;
-}
-
-function unpinButton(scenario) {
-  const button = element("button", { type: "button", "aria-label": `Remove ${scenario.name}` }, "Remove");
-  button.addEventListener("click", () => {
-    pinned.splice(pinned.indexOf(scenario), 1);
-    show();
-    byId("pin").focus();
-  });
-  return button;
-}
-
-// A spreadsheet must not take a name for a formula.
-function csvCell(value) {
-  if (typeof value === "number") return Number.isNaN(value) ? "" : String(value);
-  const isFormula = /^'*(\s*[=+\-@]|[\t\r])/.test(value) && !/^[+-][\d.]+(e[+-]?\d+)?$/.test(value);
-  const text = isFormula ? `'${value}` : value;
-  return /[",;\r\n\t]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-}
-
-function csv() {
-  const names = [...FACTS.inputs, ...FACTS.outputs].map((each) => each.name);
-  const spare = (name) => (names.includes(name) ? spare(`${name}_`) : name);
-  const results = shownCurves.flatMap(({ name, place, edges, isMerit }) => [
-    [isMerit ? spare("merit") : name, place],
-    ...edges.map((edge, side) => [spare(`${["lower", "upper"][side]}_${name}`), edge]),
-  ]);
-  const keys = FACTS.isPoints ? ["scenario"] : ["scenario", FACTS.time.name];
-  const lines = [[...keys.map(spare), ...FACTS.inputs.map((input) => input.name), ...results.map(([name]) => name)]];
-  for (const scenario of [current, ...pinned]) {
-    for (let t = 0; t < scenario.steps; t++) {
-      const inputs = FACTS.inputs.map(({ levels }, place) => {
-        const value = scenario.columns[place][t];
-        return levels ? levels.find(([, code]) => code === value)[0] : value;
-      });
-      const values = results.map(([, place]) => scenario.results[place][t]);
-      lines.push([...[scenario.name, scenario.xs[t]].slice(0, keys.length), ...inputs, ...values]);
-    }
-  }
-  return lines.map((cells) => `${cells.map(csvCell).join(",")}\n`).join("");
-}
-
-function reset() {
-  for (const control of [length, ...controls]) control.reset();
-  update();
-}
+// Buttons
 
 byId("pin").addEventListener("click", () => {
-  const style = PINNED.find((free) => pinned.every((scenario) => scenario.style !== free));
-  pinned.push({ ...current, name: `pinned ${++pins}`, style });
-  show();
+  const style = PINNED.find((free) => pinned.every((pin) => pin.style !== free));
+  const names = pinned.map((pin) => pin.name);
+  const name = PINNED.map((_, place) => `pinned ${place + 1}`).find((each) => !names.includes(each));
+  pinned.push({ ...current, name, style });
+  change(settings);
 });
 byId("download").addEventListener("click", () => {
-  const text = csv(), mark = /^[\0-\x7f]*$/.test(text) ? "" : "\ufeff"; // by which Excel knows UTF-8
-  const address = URL.createObjectURL(new Blob([mark, text], { type: "text/csv" }));
-  element("a", { href: address, download: "what-if.csv" }).click();
-  setTimeout(() => URL.revokeObjectURL(address), 60000);
+  const text = csv();
+  const mark = /^[\0-\x7f]*$/.test(text) ? "" : "\ufeff"; // by which Excel knows UTF-8
+  const file = URL.createObjectURL(new Blob([mark, text], { type: "text/csv" }));
+  element("a", { href: file, download: "what-if.csv" }).click();
+  setTimeout(() => URL.revokeObjectURL(file), 60000);
 });
-byId("reset").addEventListener("click", reset);
-byId("cursor").addEventListener("input", show);
-byId("cursor-control").hidden = FACTS.isPoints;
-window.addEventListener("resize", show);
+byId("load").addEventListener("click", () => byId("file").click());
+byId("file").addEventListener("change", async () => {
+  const [file] = byId("file").files;
+  if (!file) return;
+  const text = await file.text();
+  byId("file").value = ""; // or the same file could not be chosen again
+  tryToOpen(file.name, () => ({ scenarios: scenariosOfCsv(text), across }));
+});
+byId("share").addEventListener("click", async () => {
+  address.flush();
+  const link = (byId("link").value = location.href.split("#")[0] + linkOf(stateNow()));
+  byId("link").select();
+  const isCopied = await navigator.clipboard?.writeText(link).then(() => true, () => false);
+  byId("link-hint").textContent = [
+    isCopied ? "The link is copied." : "Copy the link from this box.",
+    location.protocol === "file:" ? "Send it with this file; the recipient pastes it into this box." : "",
+    link.length > 2000 ? "Mail programs may cut so long a link, and the CSV file is safer." : "",
+  ].filter(Boolean).join(" ");
+});
+byId("link").addEventListener("input", () => {
+  const link = byId("link").value;
+  if (link.trim() && tryToOpen("This link", () => stateOfLink(link))) byId("link-hint").textContent = "The link is opened.";
+});
+byId("reset").addEventListener("click", () => {
+  notify("");
+  putIntoControls(usualSettings());
+});
+byId("cursor").addEventListener("input", () => moveCursor(byId("cursor").valueAsNumber));
+timeBox.box.addEventListener("change", () => (timeBox.box.value = timeAt(rowShown())));
+window.addEventListener("resize", showCharts);
+window.addEventListener("hashchange", openAddress);
+for (const ending of ["pointerup", "keyup"]) window.addEventListener(ending, () => address.flush());
 
 const ordered = [false, true].flatMap((isSeries) => controls.filter((_, place) => FACTS.inputs[place].isSeries === isSeries));
-const last = FACTS.isPoints ? [element("label", { for: "across" }, "Draw across"), across] : [length.line];
+const last = FACTS.isPoints ? [element("label", { for: "across" }, "Draw across"), acrossMenu] : length.parts;
 const ending = element("div", { class: "control" }, ...last);
-ending.hidden = !FACTS.isPoints && fewest === most;
+ending.hidden = !FACTS.isPoints && STEPS.low === STEPS.high;
 byId("controls").append(...ordered.map((control) => control.view), ending);
 byId("charts").append(...charts.map((chart) => chart.figure));
-across.selectedIndex = Math.max(0, FACTS.inputs.findIndex((input) => input.isUsed && !input.levels));
-reset();
+byId("cursor-label").textContent = `Values at ${heading(FACTS.time)}`;
+byId("cursor-label").after(timeBox.box);
+byId("cursor").before(timeBox.message);
+byId("cursor-control").hidden = FACTS.isPoints;
+openAddress();

@@ -81,11 +81,41 @@ def _uses(event: str, arguments: Any) -> Iterator[tuple[str, Any]]:
         yield NAMED, arguments[0]
     elif event in ("subprocess.Popen", "os.system"):
         line, folder = (arguments[0], None) if event == "os.system" else arguments[1:3]
-        words = list(map(os.fsdecode, [line] if isinstance(line, (str, bytes)) else line))
-        words = words[-1].split() if len(words) == 1 or words[1:2] == ["-c"] and words[0].endswith("sh") else words
-        for word in words:
-            yield NAMED, os.path.join(os.fsdecode(folder or ""), word.rpartition("=")[2].strip("\"'"))
-        yield STARTED, words[0]
+        for words in _readings(list(map(os.fsdecode, [line] if isinstance(line, (str, bytes)) else line))):
+            for word in [f"{words[0]}.exe", *words]:
+                for name in {word, word.rpartition("=")[2]}:
+                    yield NAMED, os.path.join(os.fsdecode(folder or ""), name.strip("\"'"))
+            yield STARTED, words[0]
+
+
+def _readings(words: list[str]) -> list[list[str]]:
+    """The lists of arguments that a command may mean. On Windows it always arrives as one line, with quotes."""
+    is_shell = words[1:2] == ["-c"] and words[0].endswith("sh")
+    if len(words) > 1 and not is_shell:
+        return [words]
+    line = words[-1]
+    shell, _, inner = line.partition(' /c "')
+    if shell.lower().endswith("cmd.exe"):
+        line = inner[:-1]
+    # One path with spaces; the quoting of Windows, where an apostrophe is a letter; that of a POSIX shell.
+    return [each for each in ([line], _split(line, '"', ""), _split(line, "\"'", "\\")) if each]
+
+
+def _split(line: str, quotes: str, escape: str) -> list[str]:
+    """At spaces outside quotes. shlex cannot be imported here, and does not know Windows."""
+    words = [""]
+    quote = ""
+    letters = iter(line)
+    for letter in letters:
+        if letter == escape and not quote:
+            words[-1] += next(letters, "")
+        elif letter == quote or (letter in quotes and not quote):
+            quote = "" if quote else letter
+        elif letter.isspace() and not quote:
+            words.append("")
+        else:
+            words[-1] += letter
+    return [word for word in words if word]
 
 
 def _hook(event: str, arguments: Any) -> None:
