@@ -25,7 +25,7 @@ AGAINST = {"tsmeta/models/metamodel.py": {"tsmeta.export.formats.export"}}  # so
 
 
 def imports(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             yield from (f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names)
 
@@ -46,7 +46,7 @@ def test_studies_use_the_public_api_alone():
 
 
 MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text())
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in (ROOT / "tsmeta").rglob("*.py")
 }
 
