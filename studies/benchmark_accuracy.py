@@ -53,7 +53,7 @@ def run_tsmeta(name, method, seed, workers):
 
 
 def run_peer(name, method, seed):
-    """Each setting is fitted on four fifths and judged by its free run on the rest; the best is fitted on all."""
+    """Each setting is fitted on four fifths and scored by its free run on the rest; the best is fitted on all."""
     (train, tests, warmup, *_), (fit, grid) = SETS[name], PEERS[method]
     everything = pd.concat(map(public_data, train))
     mean, spread = everything.mean(), everything.std()
@@ -166,7 +166,7 @@ def main(only):
         "Silverbox is multisine / arrow; the drives are records 1 / 2. Trading trains on 21 runs with 5 for "
         f"validation, and tests on {TRADING_TEST_RUNS} fresh runs; each seed has new data.",
         "Each peer gets standardised data and the grid in `studies/peers.py`. Every setting is fitted on up to "
-        f"{SCREENING_ROWS:,} rows of the first four fifths and judged by its free run on the rest; the "
+        f"{SCREENING_ROWS:,} rows of the first four fifths and scored by its free run on the rest; the "
         "best is fitted again on "
         "all rows (anfis-toolbox on at most 3,000, jax-sysid on 20,000), "
         "unless that makes its free run much worse. A peer with no range has one seed. A larger grid, or an expert, "

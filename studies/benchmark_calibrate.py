@@ -100,9 +100,10 @@ def main(only):
             own = results[(results["ensemble"] == ensemble) & (results["case"] != "exact")]
             report.add(
                 table([row_of(*each) for each in own.groupby("case", sort=False)], [f"{STRESSED[1]}, data", *header]),
-                f"Noisy data have white noise of {NOISE:.0%} of each output's deviation, which `calibrate` is not "
-                "told. Sparse data have every tenth value. In distorted data, two periods of a sine, of "
-                f"{DISTORTION:.0%} of its deviation, are added to the temperature: no setting should explain these.",
+                f"Noisy data have white noise of {NOISE:.0%} of each output's standard deviation, which `calibrate` is "
+                "not told. Sparse data have every tenth value. In distorted data, two periods of a sine, of "
+                f"{DISTORTION:.0%} of its standard deviation, are added to the temperature: no setting should explain "
+                "these.",
                 "![A calibration](example.png)",
                 "*The first test run, with noise.*",
             )

@@ -49,7 +49,7 @@ def measure(ensemble, file, browser):
     page = Page(browser, file.with_suffix(".html"))
     runtimes = {"page": page.run, "onnx": lambda scenario: by_onnx(file.with_suffix(".onnx"), scenario)}
     try:
-        model.export(file.with_suffix(".fmu"))
+        model.export(file.with_suffix(".fmu"), timing="instant")
         runtimes["fmu"] = Fmu(file.with_suffix(".fmu")).run
     except tsmeta.TsmetaError:
         pass  # an emulator of input series
@@ -85,13 +85,14 @@ def main(folder):
     report = Report("export", "Exported models in other runtimes")
     report.add(
         table(rows, header),
-        "Each model is of three outputs, with no settings and one seed. Page, ONNX and FMU give the largest difference "
-        "from `simulate` on the 40 test scenarios, over that output's largest value. An FMU cannot hold "
+        "Each model is of three outputs, with default settings and one seed. Page, ONNX and FMU give the largest "
+        "difference from `simulate` on the 40 test scenarios, over that output's largest value. An FMU cannot hold "
         "`curve_kriging` of input series.",
         f"A redraw is of {STEPS:,} steps, from the move of a slider to the new layout, without painting: the median of "
         f"the first {MOVES} moves, and the slowest. `curve_kriging` has no runs that long. Chromium {version}, "
         f"headless, on {hardware()}.",
-        "The last column is the share of test values inside the page's band, and inside that of `bands`.",
+        "The last column is the share of test values inside the page's 90% prediction interval, and inside that of "
+        "`bands`.",
     )
     report.write()
 

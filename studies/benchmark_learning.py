@@ -63,8 +63,9 @@ def main(only):
             ],
             ["Ensemble: model", *map(str, [*SIZES, ALL])],
         ),
-        "Each model learns from the first so many scenarios of the training file, with no settings and one seed. A "
-        f"figure is the ratio of [the main report](../scenarios/README.md): to the best classical emulator with {ALL}.",
+        "Each model is trained on the first 10, 20 or 40 scenarios of the training file, with default settings and one "
+        "seed. A figure is the ratio of [the main report](../scenarios/README.md): to the best classical emulator "
+        f"with {ALL}.",
     )
     report.write()
 

@@ -133,11 +133,12 @@ def main(arguments):
     report.add(
         "## CRPS over that of the simulator itself",
         score_table(results),
-        f"The median and range over {len(SEEDS)} seeds; 1 is the simulator itself. Each model has no settings, and is "
-        f"fitted on one run of each of 80 scenarios. A score is the fair CRPS of {PATHS} paths against {REPLICATIONS} "
-        f"replications of each of {SCENARIOS} other scenarios, over that of the replications against each other, as a "
-        "geometric mean over the outputs. It is taken of each value, of a path's maximum (peak), and of its mean "
-        f"absolute change (roughness). `auto` chose a generative model in {chosen.sum():.0f} of {len(chosen)} fits.",
+        f"The median and range over {len(SEEDS)} seeds; 1 is the simulator itself. Each model has default settings, "
+        f"and is fitted on one run of each of 80 scenarios. A score is the fair CRPS of {PATHS} paths against "
+        f"{REPLICATIONS} replications of each of {SCENARIOS} other scenarios, over that of the replications against "
+        "each other, as a geometric mean over the outputs. It is taken of each value, of a path's maximum (peak), and "
+        f"of its mean absolute change (roughness). `auto` chose a generative model in {chosen.sum():.0f} of "
+        f"{len(chosen)} fits.",
         "## Volatility clustering on the market",
         table(market, ["Autocorrelation of absolute returns", *(f"Lag {lag}" for lag in LAGS)]),
         f"Fitted on the prices and news of 30 runs of 1,000 steps. Each figure is a mean over {MARKET_RUNS} new runs, "

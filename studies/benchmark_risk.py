@@ -52,8 +52,9 @@ def main():
         f"`Generative()` is fitted on a task's training runs, with one seed. For each of {SCENARIOS} test scenarios it "
         "gives the probability that the first output passes two levels: the median and the 90% quantile of that "
         "scenario's own peak. These are the hardest levels, as the probability changes fastest there. The truth is the "
-        f"share of {REPLICATIONS - PILOT} further replications. Coverage is the share of the 95% intervals that hold "
-        "it, and error the mean absolute error of the probability. The form of the interval was chosen on these tasks.",
+        f"share of {REPLICATIONS - PILOT} further replications. Coverage is the share of the 95% confidence intervals "
+        "that hold it, and error the mean absolute error of the probability. The form of the interval was chosen on "
+        "these tasks.",
     )
     report.write()
 

@@ -182,7 +182,7 @@ def main(arguments):
             ["Output", "Listed kriging", "Listed trees", *MODELS],
         ),
         "Medians over the seeds. The listed figures come with the data: see docs/benchmarks.md.",
-        f"## Share of the test values inside the {LEVEL:.0%} bands",
+        f"## Share of the test values inside the {LEVEL:.0%} prediction intervals",
         table([[name, *by_ensemble(name, "coverage")] for name in MODELS if name != "trees"], ["Model", *ENSEMBLES]),
         "## What `auto` chose",
         table([[f"{row.ensemble}: {row.output}", row.blend] for row in alone.itertuples()], ["Output", "First seed"]),

@@ -34,7 +34,7 @@ def ratio_of(model, ensemble, runs):
 
 
 def coverage_of(model, ensemble):
-    """The share of the test values inside the 90% band."""
+    """The share of the test values inside the 90% prediction interval."""
     test = runs_of(ensemble, "test")
     bands = model.bands(test.frame.drop(columns=list(test.targets)), n=200).to_numpy().reshape(len(test.frame), -1, 3)
     return float(np.mean((bands[..., 0] <= test.outputs()) & (test.outputs() <= bands[..., 2])))
@@ -129,10 +129,10 @@ def main(arguments):
         "data: the mean curve, boosted trees, kriging on principal components and, from 80 runs, an LSTM. `Auto()` is "
         "fitted on the first 80 or 20 scenarios, and predicts every row of 40 others from their inputs. A ratio is the "
         "geometric mean over the outputs.",
-        "## The share of test values inside the 90% band",
+        "## The share of test values inside the 90% prediction interval",
         coverage_table(results),
-        "Over all rows and outputs of the 40 test scenarios, with the first seed. A value at an end of the band, as "
-        "where an output rests at zero, counts as inside.",
+        "Over all rows and outputs of the 40 test scenarios, with the first seed. A value at an end of the interval, "
+        "as where an output rests at zero, counts as inside.",
         "## Random simulators",
         ratio_table(results, RANDOM, ("80_runs",)),
         "Most of the error on these is the simulator's own noise, which no model removes.",

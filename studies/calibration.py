@@ -167,15 +167,16 @@ def main():
             [
                 "Over 3 seeds",
                 "Least free-run R² at an unseen gain",
-                "90% bands, planted system",
-                "90% bands, 60 fresh trading runs",
+                "90% prediction intervals, planted system",
+                "90% prediction intervals, 60 fresh trading runs",
             ],
         ),
         "The planted system is y[t] = 0.7 y[t-1] + gain * u[t-1] + noise, fitted on 8 gains.",
     )
-    report.add("## Tests and intervals", *tests_and_intervals())
+    report.add("## Tests and confidence intervals", *tests_and_intervals())
     report.add(
-        "## Bands where the noise varies", *bands({name: MODELS[name] for name in ("ADL", "ANFIS", "MLP")}, over_seeds)
+        "## Prediction intervals where the noise varies",
+        *bands({name: MODELS[name] for name in ("ADL", "ANFIS", "MLP")}, over_seeds),
     )
     report.write()
 

@@ -75,10 +75,10 @@ def tests_and_intervals():
         table(
             [[name, *(f"{share:.1%}" for share in row)] for name, row in rows.items()], ["Test scenarios", *SCENARIOS]
         ),
-        f"Each scenario's squared error is lognormal, with a deviation of {HEAVY:g} in its logarithm ({MILD:g} for "
-        "mild tails). The draws go through `compare`, so `naive` is one more model. A false alarm is a draw in which "
-        f"any of the equal models is marked worse. There are {DRAWS:,} draws of equal models (a standard error of 0.8 "
-        f"points), {POWER_DRAWS} with a worse one, and {MILD_DRAWS} of nine models with mild tails.",
+        f"Each scenario's squared error is lognormal, with a standard deviation of {HEAVY:g} in its logarithm "
+        f"({MILD:g} for mild tails). The draws go through `compare`, so `naive` is one more model. A false alarm is a "
+        f"draw in which any of the equal models is marked worse. There are {DRAWS:,} draws of equal models (a standard "
+        f"error of 0.8 points), {POWER_DRAWS} with a worse one, and {MILD_DRAWS} of nine models with mild tails.",
     ]
 
 
@@ -115,7 +115,7 @@ def bands(models, over_seeds):
         least, most = min(least, found.min()), max(most, found.max())
     return [
         table(rows, ["The noise varies fivefold with", "After a warm-up", "From the scenario"]),
-        "The share of fresh values inside the 90% band, in the quiet / middle / noisy third. It is the mean of "
-        f"{', '.join(models)}, over two seeds, each fitted on 30 runs of 80 steps. Single fits range from {least:.0%} "
-        f"to {most:.0%}.",
+        "The share of fresh values inside the 90% prediction interval, in the quiet / middle / noisy third. It is the "
+        f"mean of {', '.join(models)}, over two seeds, each fitted on 30 runs of 80 steps. Single fits range from "
+        f"{least:.0%} to {most:.0%}.",
     ]

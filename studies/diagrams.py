@@ -61,7 +61,7 @@ def anfis():
             arrow(axes, strength, share, "black" if other == rule else "#BBBBBB")
         arrow(axes, share, then)
         arrow(axes, then, total)
-    layers = ("grade", "multiply the grades", r"share: $w_r / \Sigma\, w$", "weigh each THEN part", "add")
+    layers = ("membership", "firing strength", r"normalise: $w_r / \Sigma\, w$", "weight each consequent", "add")
     for number, (x, text) in enumerate(zip((1.6, 3.1, 4.4, 6.1, 7.75), layers, strict=True), 1):
         caption(axes, x, 3.55, f"Layer {number}", weight="bold")
         caption(axes, x, 3.32, text)
@@ -79,7 +79,7 @@ def mlp():
         for each in inputs:
             arrow(axes, each, unit, GREY)
         arrow(axes, unit, output)
-    bypass = node(axes, 3.8, 0.8, "linear bypass")
+    bypass = node(axes, 3.8, 0.8, "skip connection")
     for each in inputs:
         arrow(axes, each, bypass, "#BBBBBB", style="--")
     arrow(axes, bypass, output, style="--")
@@ -112,7 +112,7 @@ def modes():
 
 def state():
     figure, axes = canvas(7.8, 2.5)
-    for left, title in ((0.6, "A model of lags"), (4.6, "A state-space model")):
+    for left, title in ((0.6, "A lag model (ARX, NARX)"), (4.6, "A state-space model")):
         is_hidden, last = left > 4, None
         caption(axes, left + 1.3, 2.3, title, weight="bold")
         for place, time in enumerate(("t-1", "t", "t+1")):

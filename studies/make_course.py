@@ -16,7 +16,8 @@ import jupytext
 import nbformat
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-LESSONS = sorted((Path(__file__).resolve().parent / "course").glob("[0-9]*.py"))
+SOURCES = Path(__file__).resolve().parent / "course"
+LESSONS = sorted(SOURCES.glob("[0-9]*.py"), key=lambda path: int(path.name.partition("_")[0]))
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 SOLUTION = re.compile(r"### Solution (\d+)")
 PICTURE = re.compile(r"(?<=\]\()[^)]+\.png(?=\))")

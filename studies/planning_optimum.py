@@ -137,7 +137,7 @@ def main():
         f"Every other optimum is confirmed by {CONFIRMING} fresh replications too, which its runs leave out.",
         f"Each trial has a new design of {POINTS} points with {REPLICATIONS} replications, and chooses families by "
         "cross-validation there. It either models the merit and calls `optimise`, or models the three outputs and "
-        "folds their predictions. The direct search is Nelder-Mead from the centre of the region. "
+        "combines their predictions. The direct search is Nelder-Mead from the centre of the region. "
         f"The metamodels save {direct - POINTS * REPLICATIONS:.0f} runs against it, and "
         f"{grid_runs - POINTS * REPLICATIONS:,} against the grid. The merit has a long flat ridge through the centre, "
         "so the optima lie far apart, and a search that starts there has little to do.",

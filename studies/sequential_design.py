@@ -150,7 +150,7 @@ def main():
         table(rows, [*header, f"{FEWER} suggested, over that", "Runs that match it"]),
         f"Geometric means over {SEEDS} seeds, with 95% intervals from resampling the seeds. `suggest` starts from a "
         f"Latin hypercube of {FIRST} runs and adds {BATCH} at a time, with a fit after each batch; its sizes count "
-        f"all of these. The rival is a new maximin Latin hypercube of each size. To save 30% of the runs, {FEWER} "
+        f"all of these. The reference is a new maximin Latin hypercube of each size. To save 30% of the runs, {FEWER} "
         f"suggested runs must match the hypercube of {LAST}: a ratio of 1 or less.",
         "The planning department gives one noisy mean lead time per run. Its error is measured against the means of "
         f"{SYSTEMS['planning'][4]} replications at {SYSTEMS['planning'][3]} other settings, and so includes a little "

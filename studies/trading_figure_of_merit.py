@@ -44,10 +44,10 @@ def main():
     result = tsmeta.compare(train, test=list(test.values()), jobs=-1)
     report.add(
         "The number of traders, the update probability and the depth vary by a Latin hypercube: 50 "
-        "settings to learn from and 20 "
+        "settings to train on and 20 "
         f"unseen ones to test on, each with its own news and {REPLICATIONS} replications of {STEPS} steps. "
-        "Means and deviations "
-        "across replications are folded into a figure of merit for two example decision makers, whose "
+        "Means and standard deviations "
+        "across replications are combined into a figure of merit for two example decision makers, whose "
         "preferences are made up.",
         *(f"The {name}:\n\n```\n{value}\n```" for name, value in DECISION_MAKERS.items()),
         result.to_markdown().partition("**Mean ranks")[0].strip(),

@@ -111,7 +111,7 @@ def main():
     report.add(
         "## Inputs: the paper's Table 1",
         table([["News", "t, t-1"], ["Price", "t-1 to t-10"]], ["Series", "Times"]),
-        "Price levels, 10 sigmoid units (the paper gives no number), no bypass, conjugate gradient, 21 / "
+        "Price levels, 10 sigmoid units (the paper gives no number), no skip connection, conjugate gradient, 21 / "
         "5 / 4 runs of 1,000 steps. "
         "The paper does not say whether its replications share one news series, so both are shown. With "
         "shared news the test runs "

@@ -96,6 +96,55 @@ def how_a_comparison_flatters(n):
     yield "the winner is cursed", 1.7 < (10 - n.published) * 20**0.5 < 2 and abs(n.honest - 10) < 0.03
 
 
+def your_own_method(n):
+    yield "the draft's bug is caught", "other values alone" in n.complaint
+    errors = n.at_home.summary.query("split == 'test' and metric == 'rmse'").set_index("model")["mean"]
+    yield "it wins by far at home", errors["fir"] < errors.drop("fir").min() / 3
+    yield "significantly", "Every other model is significantly worse" in " ".join(str(n.at_home).split())
+    relative = n.board["relative_rmse"]
+    yield "elsewhere it is a little better than naive", 0.6 < relative["fir"] < 1
+    yield "and far behind the leaders", relative["fir"] > 2 * relative.min()
+    yield "three chosen tasks look far better", n.selective < 0.7 * relative["fir"]
+    yield "validation chooses 20 lags", int(n.by_lag["validation"].idxmin()) == 20
+    yield "with which the ADL is about as good", n.by_lag["test"].min() < 1.25 * errors["fir"]
+
+
+def kriging_and_emulators(n):
+    yield (
+        "both interpolate",
+        all(n.krige(n.x, n.y, n.x, each)[0] == pytest.approx(n.y, abs=1e-6) for each in n.by_length),
+    )
+    yield "the length scale decides", n.by_length[0.02] > 3 * n.by_length[0.3]
+    cooling, ignition = n.found.values()
+    yield "cooling is easy", cooling["components"] <= 3 and cooling["relative RMSE"] < 0.06
+    yield "ignition is not", ignition["components"] >= 8 and ignition["relative RMSE"] > 0.4
+    yield "alignment is far better", n.on_ignition["aligned_kriging"] < n.on_ignition["curve_kriging"] / 5
+    yield "leave-one-out rejects short length scales", n.validated["leave-one-out"].idxmin() >= 0.1
+    yield "and overstates the error", (n.validated["leave-one-out"] > n.validated["true"]).all()
+    yield "more runs help", n.by_runs.loc[40, "width 3"] < n.by_runs.loc[10, "width 3"] / 4
+    yield "a shorter flame needs more", (n.by_runs["width 1"] > n.by_runs["width 3"]).all()
+
+
+def proper_scores(n):
+    yield (
+        "it dies out or takes off",
+        min(np.mean(n.peaks < 10), np.mean(n.peaks > 25)) > 2 * np.mean(abs(n.peaks - 16) < 6),
+    )
+    yield (
+        "most outbreaks pass the mean's peak",
+        np.mean(n.peaks[n.peaks > 10] > n.replications.mean(axis=0).max()) > 0.8,
+    )
+    yield "only the CRPS is proper", n.by_claim.idxmin().to_dict() == {"mean_distance": 0, "crps": 1}
+    ratios = n.by_statistic["shuffled"] / n.by_statistic["true paths"]
+    yield "a day cannot tell", ratios["value on day 12"] == pytest.approx(1)
+    yield "a path can", ratios["peak"] > 1.1 and ratios["roughness"] > 5
+    ratios = n.scores.loc["kriging"] / n.scores.loc["generative"]
+    yield "the RMSEs are close", 0.85 < ratios["rmse"] < 1.2
+    yield "the paths of the generative model are better", ratios["roughness_ratio"] > 1.2
+    yield "a useless model has perfect coverage", n.useless_coverage == 0.9
+    yield "the unfair estimator rewards too little spread", n.estimators.idxmin().tolist() == [1, 0.5]
+
+
 @pytest.fixture(scope="module")
 def course(tmp_path_factory):
     assert MAKER["make_course"](folder := tmp_path_factory.mktemp("course")) == []

@@ -8,6 +8,7 @@ from examples import BLOCK, exit_code, run_page
 from planted import ROOT
 
 import tsmeta
+from tsmeta.cli import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 READMES = sorted([*ROOT.glob("reports/*/README.md"), *ROOT.glob("studies/*/README.md")])
@@ -28,10 +29,20 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], anchor
 
 
-def test_every_command_is_in_the_manual(capsys):
+def test_the_help_and_the_manual_have_every_command_in_the_same_groups(capsys):
     assert exit_code("tsmeta --help") == 0
-    commands = re.findall(r"^  (\w+)  ", capsys.readouterr().out.partition("Commands:")[2], re.MULTILINE)
-    assert sorted(commands) == sorted(re.findall(r"^\| `(\w+)", (ROOT / "docs/commands.md").read_text(), re.MULTILINE))
+    shown = re.findall(r"^(\w.*):\n|^  ([a-z]+)  ", capsys.readouterr().out.partition("--help ")[2], re.MULTILINE)
+    written = re.findall(
+        r"^## (.*)\n\n\| Command|^\| `([a-z]+)", (ROOT / "docs/commands.md").read_text("utf-8"), re.MULTILINE
+    )
+    assert shown == written
+    assert {name for _, name in shown if name} == {command.callback.__name__ for command in app.registered_commands}
+
+
+def test_every_source_file_that_the_manual_names_exists():
+    named = {path for page in PAGES for path in re.findall(r"`(\w+/[\w/]+\.py)`", page.read_text("utf-8"))}
+    assert len(named) > 40
+    assert [path for path in named if not any((ROOT / top / path).exists() for top in ("", "tsmeta"))] == []
 
 
 def test_the_first_table_is_of_the_leaderboard():

@@ -229,7 +229,7 @@ def export_splits(
     runs, name, test, split, folds, train, group, split_replications, repeats, random_state
         As in `compare`.
     out : folder, optional
-        Write folds.csv here; and in splits/, each study's rows to learn from and its rows to predict.
+        Write folds.csv here; and in splits/, each study's training rows and its rows to predict.
 
     Returns
     -------

@@ -7,8 +7,10 @@
 # $$y_t = c + \underbrace{a_1 y_{t-1} + \dots + a_p y_{t-p}}_\text{autoregressive: its own past}
 # + \underbrace{b_0 u_t + \dots + b_q u_{t-q}}_\text{distributed lag: the input's past} + \text{noise}.$$
 #
-# Least squares gives the coefficients. The hard part is to choose the lags. We practise on a system whose answer we
-# know: y[t] = 1.2 y[t-1] - 0.5 y[t-2] + 0.8 u[t-5] + noise, where the noise has a deviation of 0.5.
+# The series $u$ is an **exogenous input**, and engineers call the same model **ARX**. Least squares gives the
+# coefficients. The hard part is to choose the lags, which is called **model identification**. We practise on a system
+# whose answer we know: y[t] = 1.2 y[t-1] - 0.5 y[t-2] + 0.8 u[t-5] + noise, where the noise has a standard deviation of
+# 0.5.
 
 # %%
 import matplotlib.pyplot as plt
@@ -25,14 +27,15 @@ for t in range(5, 600):
     y[t] = 1.2 * y[t - 1] - 0.5 * y[t - 2] + 0.8 * u[t - 5] + 0.5 * noise[t]
 
 # %% [markdown]
-# ## Residuals remember what a model left out
+# ## Residuals show what a model left out
 #
-# A **residual** is an output minus its fitted value. If a model has used all that the past can tell, its residuals
-# are **white**: no residual says anything about a later one. Two functions of the lag $k$ show whether they are.
+# A **residual** is an output minus its fitted value. If a model has used all that the past can tell, its residuals are
+# **white**: no residual says anything about a later one. Two functions of the lag $k$ show whether they are.
 #
 # - The **autocorrelation function (ACF)** is the correlation of the residuals with themselves, $k$ steps earlier. It
-#   also sees echoes: if each step depends on the last, then it is correlated with the last but one too.
-# - The **partial autocorrelation function (PACF)** removes the echoes. It is the coefficient of lag $k$ in a
+#   includes indirect effects: if each step depends on the previous one, then it is also correlated with the one before
+#   that.
+# - The **partial autocorrelation function (PACF)** removes the indirect effects. It is the coefficient of lag $k$ in a
 #   regression on lags 1 to $k$. So it drops to zero beyond the last lag that matters.
 #
 # Here are both by hand, for the **static regression** of `y` on today's `u`, which has no lags.
@@ -53,17 +56,17 @@ axes[0].set_ylabel("correlation")
 plt.show()
 
 # %% [markdown]
-# By chance alone, 19 bars in 20 stay inside the grey band. The ACF swings on and on, but the PACF has two clear
+# By chance alone, 19 bars in 20 stay inside the grey band. The ACF keeps oscillating, but the PACF has two clear
 # spikes: add two lags of `y`. Then fit again, and look again.
 #
-# Tests do the looking for us:
+# Significance tests make this precise:
 #
-# - **Durbin-Watson** compares neighbouring residuals. It is near 2 if they are uncorrelated, and near 0 if they
-#   follow each other.
-# - **Ljung-Box** and **Breusch-Godfrey** test many lags at once. A small p means that memory is left.
+# - **Durbin-Watson** compares neighbouring residuals. It is near 2 if they are uncorrelated, and near 0 if they are
+#   positively correlated.
+# - **Ljung-Box** and **Breusch-Godfrey** test many lags at once. A small p-value means that autocorrelation is left.
 #
-# `identify` goes round this loop, and prints each step. **BIC**, the Bayesian information criterion, is its measure of
-# error with a price on every term: lower is better.
+# `identify` repeats these steps, and prints each step. **BIC**, the Bayesian information criterion, measures the error
+# with a penalty for every term: lower is better.
 
 # %%
 runs = tsmeta.Runs.from_frame(pd.DataFrame({"u": u, "y": y}), target="y", inputs=["u"])
@@ -77,8 +80,8 @@ print(tsmeta.ADL(structure=found.structure).fit(runs).equation(digits=2))
 #
 # ## Real data
 #
-# Danish money demand (Johansen and Juselius 1990, as shipped with statsmodels): log real money against log real
-# income and two interest rates, over only 55 quarters.
+# Danish money demand (Johansen and Juselius 1990, as shipped with statsmodels): log real money against log real income
+# and two interest rates, over only 55 quarters.
 
 # %%
 money = tsmeta.Runs.from_frame(danish_data.load().data, target="lrm", inputs=["lry", "ibo", "ide"])
@@ -91,16 +94,17 @@ print(tsmeta.ADL(transform="level").fit(money).summary())
 #
 # ## Exercises
 #
-# 1. Give the planted system only `y[t-1]` and `u[t-5]`, with `output_lags=1, input_lags=[5]`. Compare Durbin-Watson
-#    with that of the static regression. Is the model nearly right now?
-# 2. Fit it with the two lags of `y` and no lag of `u`. Do the tests object? Compare the deviation of the residuals with
-#    the planted 0.5.
+# 1. Give the system above only `y[t-1]` and `u[t-5]`, with `output_lags=1, input_lags=[5]`. Compare Durbin-Watson with
+#    that of the static regression. Is the model nearly right now?
+# 2. Fit it with the two lags of `y` and no lag of `u`. Do the tests reject it? Compare the standard deviation of the
+#    residuals with the true 0.5.
 
 # %% [markdown]
 # ### Solution 1
 #
-# Durbin-Watson has moved a good way toward 2, though `y[t-2]` is still missing. A lag of the target always pulls it
-# there, so it cannot judge such a model. Ljung-Box and Breusch-Godfrey object as strongly as ever: decide by them.
+# Durbin-Watson has moved a good way toward 2, though `y[t-2]` is still missing. A lag of the target always biases it
+# toward 2, so it is not valid for such a model. Ljung-Box and Breusch-Godfrey still reject the model clearly, so decide
+# by them.
 
 # %%
 static, short = found.stages[0], tsmeta.identify(runs, output_lags=1, input_lags=[5]).stages[-1]
@@ -110,11 +114,12 @@ for stage in (static, short):
 # %% [markdown]
 # ### Solution 2
 #
-# The three tests of memory find little or nothing, and yet the error is nearly twice what it could be: the missing
-# input counts as noise, and $\sqrt{0.5^2 + 0.8^2} = 0.94$. White residuals do not prove a model whole. Only the
-# "Input CCF", which correlates the residuals with earlier inputs, objects.
+# The three tests of autocorrelation find little or nothing, and yet the error is nearly twice what it could be: the
+# missing input counts as noise, and $\sqrt{0.5^2 + 0.8^2} = 0.94$. White residuals do not prove that a model is
+# complete. Only the "Input CCF", which correlates the residuals with earlier inputs (the cross-correlation function),
+# rejects it.
 
 # %%
 blind = tsmeta.ADL(output_lags=2, input_lags=0).fit(runs)
 print(blind.summary())
-print(f"deviation of the residuals: {(y - blind.predict(runs)).std():.2f}")
+print(f"standard deviation of the residuals: {(y - blind.predict(runs)).std():.2f}")

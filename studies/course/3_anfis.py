@@ -1,31 +1,33 @@
 # %% [markdown]
 # # 3. ANFIS, layer by layer
 #
-# One straight line cannot follow a bend, but two can, if each is used where it fits. **ANFIS**, the
-# *adaptive-network-based fuzzy inference system*, blends such local models. Each is a rule:
+# One straight line cannot follow a nonlinear curve, but two can, if each is used where it fits. **ANFIS**, the
+# *adaptive-network-based fuzzy inference system*, combines such local models. Each is a **Takagi-Sugeno rule**, whose
+# IF part is its **premise** and whose THEN part is its **consequent**:
 #
 # > IF x is low THEN y = a + b x
 #
 # "Low" is a **fuzzy term**: it is not true or false, but true to a grade between 0 and 1. The curve that gives the
-# grade is its **membership function**, here a bell with a centre, a width and a slope. A rule counts as far as its
-# IF part is true.
+# grade is its **membership function**, here a bell with a centre, a width and a slope. A rule counts as far as its IF
+# part is true.
 #
 # ## The five layers
 #
 # ![The five layers of an ANFIS with two inputs and four rules](../../docs/pictures/anfis.png)
 #
-# 1. Each term **grades** its input.
-# 2. A rule's **strength** is the product of its grades. That is the fuzzy AND.
-# 3. The strengths are divided by their sum, which makes them **shares**.
-# 4. Each rule works out its THEN part, and is **weighed** by its share.
+# 1. Each term gives its input a **membership grade**.
+# 2. A rule's **firing strength** is the product of its grades. That is the fuzzy AND.
+# 3. The strengths are **normalised**: they are divided by their sum.
+# 4. Each rule computes its consequent, which is **weighted** by its normalised strength.
 # 5. The output is the **sum**.
 #
 # Only layers 1 and 4 have anything to learn.
 #
 # ## Hybrid learning
 #
-# While the bells stand still, the output is linear in the coefficients of the THEN parts, so least squares finds those
-# exactly. The bells then take one small step downhill on the squared error. The two halves make an **epoch**.
+# With the membership functions fixed, the output is linear in the coefficients of the consequents, so least squares
+# finds those exactly. The membership functions then take one step of **gradient descent** on the squared error. The two
+# halves make an **epoch**.
 #
 # Watch it on a curve with a knee at x = 7.5. The two terms start evenly spread, and so cross at 5.
 
@@ -65,8 +67,8 @@ plt.show()
 print(after.rules(digits=3))
 
 # %% [markdown]
-# The bells have moved until they cross at the knee. The rules now say what we planted: a slope near 0 on the left,
-# and near 2 on the right. They are the whole model, so we can go through the five layers by hand, at x = 7.5.
+# The bells have moved until they cross at the knee. The rules now match the true curve: a slope near 0 on the left, and
+# near 2 on the right. They are the whole model, so we can go through the five layers by hand, at x = 7.5.
 
 # %%
 rules = after.rules_[:-1]  # the last is the ELSE rule, for points where nothing fires
@@ -80,12 +82,13 @@ print(f"shares {shares.round(2)}; by hand {by_hand:.6f}; by tsmeta {after.simula
 # %% [markdown]
 # ## Why zero training error means nothing
 #
-# Rules multiply. Four terms on each of two inputs give 16 rules, with 48 coefficients. Fitted to 17 points, plain
-# least squares passes through every one, noise and all. The cure is **shrinkage**: a penalty that pulls each rule
-# toward one common plane, so that it departs from the plane only where the data insist.
+# Rules multiply. Four terms on each of two inputs give 16 rules, with 48 coefficients. Fitted to 17 points, plain least
+# squares passes through every one, noise and all. That is **overfitting**. The remedy is **regularisation**, here by
+# **shrinkage**: a penalty on the distance of each rule from one common plane. A rule then departs from the plane only
+# where the data require it.
 #
-# One design of 17 points can be lucky, so we take twenty. To afford them, a queueing formula with noise stands in for
-# the planning department of lesson 1.
+# One design of 17 points can be lucky, so we take twenty. To afford them, a queueing formula with noise replaces the
+# planning department of lesson 1.
 
 
 # %%
@@ -98,11 +101,11 @@ def department(points, seed):
 
 designs = [department(17, 100 * SEED + number) for number in range(20)]
 fresh = department(300, 100 * SEED + 99)
-warnings.simplefilter("ignore", tsmeta.ExtrapolationWarning)  # fresh points come a little nearer to the edges
+warnings.simplefilter("ignore", tsmeta.ExtrapolationWarning)  # test points come a little nearer to the edges
 
 
 def errors(model):
-    """A row for each design: the mean absolute error on its own points and on fresh ones, and the number of rules."""
+    """A row for each design: the mean absolute error on its own points and on test points, and the number of rules."""
     rows = []
     for train in designs:
         model.fit(train)
@@ -115,31 +118,32 @@ curves = pd.DataFrame(
     [errors(tsmeta.ANFIS(structure="given", n_terms=4, epochs=1, shrinkage=each)).median() for each in shrinkages]
 )
 plt.figure(figsize=(6, 3.4), layout="constrained")
-plt.semilogx(shrinkages, curves[["training", "fresh"]], "o-", label=["17 training points", "fresh points"])
+plt.semilogx(shrinkages, curves[["training", "fresh"]], "o-", label=["17 training points", "test points"])
 plt.xlabel("shrinkage")
 plt.ylabel("mean absolute error (min),\nmedian of 20 designs")
 plt.legend()
 plt.show()
 
 # %% [markdown]
-# On the left the training error is zero, and the model has learnt the noise. On the right it is a plane, and misses
-# the bend. The best model lies between, and only the fresh points show where. Left to itself, tsmeta finds the
-# shrinkage by **cross-validation**: it leaves out each training point in turn, and predicts it from the rest.
+# On the left the training error is zero, and the model overfits. On the right it is a plane, and **underfits**. The
+# best model lies between, and only the test points show where. The shrinkage is a **hyperparameter**, which least
+# squares cannot choose. By default tsmeta chooses it by **leave-one-out cross-validation**: it leaves out each training
+# point in turn, and predicts it from the rest.
 #
 # ## Exercises
 #
 # 1. *NeuroFuzzy training* adds the squares and products that a regression finds, as further inputs. Try
 #    `structure=["u1", "u2", "u1^2", "u1*u2"]`, with four triangular terms each. How many rules are there, and how many
 #    does any data support (`rule.is_supported`)?
-# 2. Let `ANFIS()` choose everything. On how many of the 20 designs does it beat the model of exercise 1 on fresh
-#    points? What would you have concluded from one design?
+# 2. Let `ANFIS()` choose everything. On how many of the 20 designs does it beat the model of exercise 1 on test points?
+#    What would you have concluded from one design?
 
 # %% [markdown]
 # ### Solution 1
 #
-# There are $4^4 = 256$ rules, but most describe what cannot occur, such as "u1 is very low AND u1^2 is very high".
-# No data reaches those, so shrinkage leaves them on the common plane, where they do no harm. The model predicts
-# well, but nobody can read it.
+# There are $4^4 = 256$ rules, but most describe what cannot occur, such as "u1 is very low AND u1^2 is very high". No
+# data reaches those, so shrinkage leaves them on the common plane, where they do no harm. The model predicts well, but
+# nobody can read it.
 
 # %%
 wide = tsmeta.ANFIS(structure=["u1", "u2", "u1^2", "u1*u2"], n_terms=4, membership="triangular", epochs=1)
@@ -151,11 +155,11 @@ print("supported rules on the last design:", sum(rule.is_supported for rule in w
 # ### Solution 2
 #
 # Each wins on some designs, so one design could have told you either story. In the median they are close, and the
-# automatic model may well be the one behind. We handed its rival the right terms, while it must choose terms and rules
-# from 17 noisy points, and that choice is noisy too. What it gains is size: it has a fraction of the rules.
+# automatic model may well be the one behind. We gave the other model the right terms, while it must choose terms and
+# rules from 17 noisy points, and that choice is noisy too. What it gains is size: it has a fraction of the rules.
 
 # %%
 of_automatic = errors(tsmeta.ANFIS())
 print(pd.concat({"automatic": of_automatic, "256 rules": of_wide}, axis=1).round(1))
 print("the automatic model wins on", (of_automatic["fresh"] < of_wide["fresh"]).sum(), "of 20 designs")
-print(f"median error on fresh points: {of_automatic['fresh'].median():.1f} against {of_wide['fresh'].median():.1f}")
+print(f"median error on test points: {of_automatic['fresh'].median():.1f} against {of_wide['fresh'].median():.1f}")

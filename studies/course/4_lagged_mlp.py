@@ -3,17 +3,19 @@
 #
 # An ADL adds up its lags, each with a fixed weight. It cannot say "news moves the price more after a calm day". A
 # **multilayer perceptron (MLP)** can. It is a small neural network, and it is *lagged* when its inputs are lags.
+# Engineers call this a **NARX** model: nonlinear, autoregressive, with exogenous inputs.
 #
 # ![A lagged MLP with three hidden units](../../docs/pictures/mlp.png)
 #
-# Each **hidden unit** takes a weighted sum of the inputs $x$, and squashes it with the S-shaped function tanh. The
-# output is a weighted sum of the units, plus a linear **bypass**, which is an ADL:
+# Each **hidden unit** takes a weighted sum of the inputs $x$, and passes it through the S-shaped **activation
+# function** tanh. The output is a weighted sum of the units, plus a linear **skip connection**, which is an ADL:
 #
 # $$f(x) = \alpha_0 + \sum_j \alpha_j \tanh(\beta_{0j} + \beta_j^\top x) + \gamma^\top x.$$
 #
-# With enough S-curves, any smooth function can be built. Training starts from random weights, and moves them downhill
-# on the squared error. A network can also learn noise, so the runs are split in three: **training** runs move the
-# weights, **validation** runs say when to stop, and **test** runs are looked at only at the end.
+# With enough units, it can approximate any continuous function. Training starts from random weights, and changes them
+# to reduce the squared error. A network can also **overfit**, which means that it learns the noise, so the runs are
+# split in three: **training** runs set the weights, **validation** runs say when to stop (**early stopping**), and
+# **test** runs are looked at only at the end.
 #
 # In our market, traders buy or sell when the news passes their own threshold, and so move a price.
 
@@ -60,9 +62,10 @@ print(f"skill: {skill:.2f}")
 # ![What a model is given in each of the three modes](../../docs/pictures/modes.png)
 #
 # - **One step** ahead, they are the simulation's own. An error is forgotten at once.
-# - In a **free run**, the simulation gives a few rows, the **warm-up**. Then the model lives on its own output, and
-#   its errors add up.
-# - From the **scenario**, it gets the inputs alone. Only this replaces the simulation.
+# - In a **free run**, the simulation gives a few rows, the **warm-up**. Then the model's own output is fed back, and
+#   its errors accumulate.
+# - From the **scenario**, it gets the inputs alone, and must predict its **initial state** too. Only this replaces the
+#   simulation.
 
 # %%
 modes = {
@@ -119,14 +122,15 @@ plt.show()
 # ## Exercises
 #
 # 1. Compare the network with `ADL()`, one step ahead and from the scenario. Is its lead the same in both?
-# 2. `bands` adds random noise to many paths. What share of the test prices lies inside the 90% band of a free run?
+# 2. `bands` draws many random paths, and takes their quantiles. What share of the test prices lies inside the 90%
+#    **prediction interval** of a free run? That share is its **coverage**.
 
 # %% [markdown]
 # ### Solution 1
 #
 # One step ahead the network is clearly better, since the last few true returns tell it how many traders are ready to
-# react. From the scenario those returns are its own, and tell it nothing new, so the lead shrinks, or even turns
-# round. A ranking in one mode does not carry over to another.
+# react. From the scenario those returns are its own, and tell it nothing new, so the lead shrinks, or even reverses. A
+# ranking in one mode does not carry over to another.
 
 # %%
 linear = tsmeta.ADL().fit(train)
@@ -137,8 +141,8 @@ for name, predicted in rivals.items():
 # %% [markdown]
 # ### Solution 2
 #
-# Roughly 90%, but several points off in either direction. A price that has left the band tends to stay outside, so
-# there are 60 independent tries here, and not 18,000. The band's width, too, was learnt from few runs.
+# Roughly 90%, but several points off in either direction. A price that has left the interval tends to stay outside, so
+# there are 60 independent observations here, and not 18,000. The interval's width was also estimated from few runs.
 
 # %%
 band = model.bands(test, 0.9, n=100, warmup=10).dropna()

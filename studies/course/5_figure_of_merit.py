@@ -2,11 +2,12 @@
 # # 5. From several outputs to a decision
 #
 # Fast planners give short lead times, but then stand idle. No setting is best in both, so to decide, the outputs must
-# be folded into one number: a **figure of merit** between 0 and 1. That takes two kinds of judgement, and both are the
-# decision maker's. The ones below are examples.
+# be combined into one number: a **figure of merit** between 0 and 1, also called a **multi-attribute value function**.
+# That takes two kinds of judgement, and both are the decision maker's. The ones below are examples.
 #
 # First, a **value curve** for each output. Its worst level is worth 0, and its best 1. A midpoint, the level that is
-# worth one half, bends the curve. Here, going from 50% to 66% utilisation is worth as much as going on to 95%.
+# worth one half, makes the curve nonlinear. Here, going from 50% to 66% utilisation is worth as much as going on to
+# 95%.
 
 # %%
 import matplotlib.pyplot as plt
@@ -33,8 +34,8 @@ plt.show()
 #
 # $$V = w_1 v_1(\text{lead time}) + w_2 v_2(\text{utilisation}),$$
 #
-# with the points scaled so that $w_1 + w_2 = 1$. A sales manager cares for waiting customers, and a finance manager
-# for idle staff.
+# with the points scaled so that $w_1 + w_2 = 1$. A sales manager cares for waiting customers, and a finance manager for
+# idle staff.
 
 # %%
 managers = {
@@ -67,14 +68,14 @@ for each, (name, value) in zip(axes, managers.items(), strict=True):
 plt.show()
 
 # %% [markdown]
-# The sales manager wants fast planners, and the finance manager busy ones. What counts is the planners' total load,
-# and many pairs of `u1` and `u2` give the same load. So the best settings form a ridge, and the place of an optimum
-# along it is far less certain than its value.
+# The sales manager wants fast planners, and the finance manager busy ones. What counts is the planners' total load, and
+# many pairs of `u1` and `u2` give the same load. So the best settings form a ridge, and the place of an optimum along
+# it is far less certain than its value.
 #
 # ## Confirm
 #
-# An optimum is only a prediction, and a search is drawn to wherever the metamodel errs in its favour. So run the
-# simulation there, with fresh seeds. We let each manager judge both choices.
+# An optimum is only a prediction, and an optimiser prefers the places where the metamodel's error is favourable. So run
+# the simulation there, with new seeds. We let each manager judge both choices.
 
 # %%
 choices = pd.DataFrame({name: optimum.inputs for name, optimum in best.items()}).T
@@ -92,9 +93,9 @@ print(outcomes.round(2).to_string())
 #
 # ## Exercises
 #
-# 1. A director wants both or nothing: either output alone at its best scores only 0.2. Use `from_corners`. Which
-#    weight says "both"? What utilisation does the director choose, beside the two managers?
-# 2. Instead of weighing, find the shortest lead time that keeps utilisation at 80% or more. Use a `Constraint`.
+# 1. A director wants both or nothing: either output alone at its best scores only 0.2. Use `from_corners`. Which weight
+#    says "both"? What utilisation does the director choose, beside the two managers?
+# 2. Instead of using weights, find the shortest lead time that keeps utilisation at 80% or more. Use a `Constraint`.
 
 # %% [markdown]
 # ### Solution 1
@@ -114,8 +115,8 @@ print(*(f"{name}: utilisation {load:.0%}" for name, load in loads.items()), sep=
 # %% [markdown]
 # ### Solution 2
 #
-# Lead time rises with the load, so the optimum sits right on the limit. A constraint needs no weights, but it is a
-# judgement all the same: it says that 79% is worthless, and that 85% is no better than 80%.
+# Lead time rises with the load, so the optimum sits exactly on the constraint. A constraint needs no weights, but it is
+# a judgement all the same: it says that 79% is worthless, and that 85% is no better than 80%.
 
 # %%
 lead = tsmeta.ADL().fit(runs.with_target("lead_time_pharma"))

@@ -4,9 +4,9 @@
 # A **scenario** is all that you know before the simulator runs. A metamodel that is to replace the simulator must draw
 # the whole curve from that. This lesson shows two things that it takes.
 #
-# Our simulator is an epidemic among 1,000 people. It tracks three **stocks**: the well, who can still catch it; the
-# exposed, who have caught it and are not yet ill; and the ill. It reports only the ill. A scenario is a rate of
-# contacts, which changes four times, and a rate of recovery.
+# Our simulator is an epidemic among 1,000 people. It tracks three **state variables**, as in an SEIR model: the
+# susceptible (`well`), who can still catch it; the exposed, who have caught it and are not yet ill; and the infectious
+# (`ill`). It reports only the ill. A scenario is a rate of contacts, which changes four times, and a rate of recovery.
 
 # %%
 import matplotlib.pyplot as plt
@@ -45,8 +45,9 @@ def rmse(predicted):
 # Least squares makes the error **one step ahead** small. On a smooth curve that is easy: extend the last few values in
 # a straight line. The inputs then hardly matter to the fit, but from the scenario they are all that the model has.
 #
-# With `objective="scenario"`, the model runs through each training scenario on its own output, and its coefficients
-# are moved to make the error of those **whole curves** small.
+# With `objective="scenario"`, the model runs through each training scenario on its own output, and its coefficients are
+# fitted to minimise the error of those **whole curves**. In system identification this is called the **simulation
+# error**, or output error.
 
 # %%
 models = {
@@ -77,17 +78,18 @@ plt.show()
 
 # %% [markdown]
 # It is a loop. With 150 ill and the same inputs, the epidemic may be growing or fading. That depends on how many are
-# left to catch it, which the output does not show. A model of lags has to guess this from the last few values, or
-# from the time.
+# left to catch it, which the output does not show. A lag model has to infer this from the last few values, or from the
+# time.
 #
-# A **state-space model** keeps a few stocks of its own, the **hidden state** $x$. At each step a small network moves
-# them, and the output is read from them:
+# A **state-space model** keeps a few state variables of its own, the **hidden state** or latent state $x$. It begins in
+# an **initial state**. At each step a **transition function**, here a small network, updates the state, and the output
+# is computed from it:
 #
 # $$x_{t+1} = x_t + f(x_t, u_t), \qquad y_t = g(x_t, u_t).$$
 #
-# ![A model of lags feeds back its output; a state-space model carries a hidden state](../../docs/pictures/state.png)
+# ![A lag model feeds back its output; a state-space model carries a hidden state](../../docs/pictures/state.png)
 #
-# Nobody tells it what the stocks mean. They become whatever makes the whole curves come out right.
+# Nobody tells it what the state variables mean. They become whatever minimises the error of the whole curves.
 
 # %%
 models["StateSpace"] = tsmeta.StateSpace(states=3, hidden=8, restarts=3, random_state=SEED).fit(train)
@@ -112,14 +114,14 @@ plt.show()
 #
 # 1. The network, and not the state, might deserve the credit. Keep the network and give it one state. Then keep three
 #    states and take the network away, with `hidden=0`. What is each worth alone?
-# 2. In training, between 10% and 20% of the ill recover each day. Ask the model about a stubborn illness with
+# 2. In training, between 10% and 20% of the ill recover each day. Ask the model about a long illness with
 #    `recovery=0.03`, and then the simulator.
 
 # %% [markdown]
 # ### Solution 1
 #
 # Both are several times worse than the two together. One state cannot tell the rise from the fall. A linear model can,
-# but the infections are a *product* of contacts, the well and the ill, which it cannot form.
+# but the infections are a *product* of the contacts, the susceptible and the infectious, which it cannot form.
 
 # %%
 halves = {"one state": {"states": 1, "hidden": 8, "restarts": 3}, "no network": {"states": 3, "hidden": 0}}
@@ -131,8 +133,8 @@ for name, settings in halves.items():
 # ### Solution 2
 #
 # The model has never seen so many ill for so long, and its error is far larger than the test score led you to expect.
-# It learnt a description of the training runs, and not the laws of an epidemic. The warning tells you that the score
-# no longer applies.
+# It learnt a description of the training runs, and not the laws of an epidemic. The warning tells you that the score no
+# longer applies.
 
 # %%
 stubborn = {"contacts": [0.5] * 50, "recovery": 0.03}

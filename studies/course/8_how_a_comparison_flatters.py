@@ -1,10 +1,10 @@
 # %% [markdown]
-# # 8. How a comparison can flatter
+# # 8. How a comparison can mislead
 #
-# Nobody has to cheat for a table to mislead. This lesson has four honest mistakes. In each we plant the truth, so that
-# we know what the table ought to say.
+# Nobody has to cheat for a table to mislead. This lesson has four honest mistakes, each of which makes a result
+# **optimistically biased**. In each we construct the data ourselves, so that we know what the table ought to say.
 #
-# ## A warm-up gives the scenario away
+# ## A warm-up reveals the scenario
 #
 # A free run starts from a few simulated rows, the warm-up. Here the output rises smoothly to a level that is set for
 # each run. One model is told that level. The other is told only a random number.
@@ -38,13 +38,14 @@ print(pd.DataFrame(by_warmup).T.add_prefix("skill, ").rename_axis("told").round(
 
 # %% [markdown]
 # After a warm-up the two look alike, as twenty rows of a smooth curve reveal where it is heading. From the scenario,
-# the model that knows nothing has no skill. **Score a stand-in for a simulator from the scenario.**
+# the model that knows nothing has no skill. **If a metamodel is to replace a simulator, score it from the scenario.**
 #
 # ## Replications on both sides of the split
 #
-# Twelve scenarios are run five times each. If single runs are dealt out at random, nearly every test run has a twin
-# among the training runs. A model that only memorises can then shine. Ours is the **nearest neighbour**, which repeats
-# the closest training run. Its rival is a plane, and the truth is a plane with a little noise.
+# Twelve scenarios are run five times each. If single runs are assigned to folds at random, nearly every test run has a
+# replication among the training runs. That is **data leakage**, and a model that only memorises then scores well. Ours
+# is the **nearest neighbour**, which repeats the closest training run. We compare it with a plane, and the truth is a
+# plane with a little noise.
 
 # %%
 names = ["a", "b", "c", "d"]
@@ -55,16 +56,16 @@ replicated = tsmeta.Runs.from_points(points, target="y", static=names)
 models = {"plane": tsmeta.ADL(static_terms="linear"), "neighbour": tsmeta.Regressor(KNeighborsRegressor(1))}
 
 by_split = {}
-for name, is_split in {"runs dealt out": True, "scenarios dealt out": False}.items():
+for name, is_split in {"split by run": True, "split by scenario": False}.items():
     result = tsmeta.compare(replicated, models, split="kfold", folds=4, split_replications=is_split)
     by_split[name] = {model: score(result, model, "static", "rmse") for model in models}
 print(pd.DataFrame(by_split).T.add_prefix("RMSE, ").round(2))
 
 # %% [markdown]
-# With runs dealt out, the neighbour seems nearly as good as the true model. On new scenarios it is several times worse.
-# **Keep the replications of a scenario on one side of the split.** tsmeta does so unless you tell it not to.
+# Split by run, the neighbour seems nearly as good as the true model. On new scenarios it is several times worse. **Keep
+# the replications of a scenario on one side of the split.** tsmeta does so unless you tell it not to.
 #
-# ## r on a trend
+# ## Correlation on a trend
 #
 # The correlation r asks only whether two series rise and fall together. Any two that trend do. Here are three
 # "predictions" of a growing output, of which only one is any good.
@@ -91,15 +92,17 @@ plt.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 plt.show()
 
 # %% [markdown]
-# All three have an r of about 0.99 or more, and r does not even notice that a prediction was halved. **Report an
-# error in the output's units, beside that of a naive forecast.**
+# All three have an r of about 0.99 or more, and r does not even notice that a prediction was halved. **Report an error
+# in the output's units, beside that of a naive forecast.**
 #
-# ## Many tests
+# ## Multiple comparisons
 #
-# A test at the 5% level raises a false alarm once in twenty. But eight models make 28 pairs, and so 28 chances. We
-# play out 1,000 studies in which all models are *equally good*, and count those that find a "significant" difference.
+# A test at the 5% level gives a **false positive** (a type I error) once in twenty. But eight models make 28 pairs, and
+# so 28 chances. We simulate 1,000 studies in which all models are *equally good*, and count those that find a
+# "significant" difference.
 #
-# **Holm's adjustment** raises the bar with the number of tests: the least of 28 p-values must be below 0.05 / 28.
+# **Holm's adjustment** controls the **family-wise error rate**, the chance of any false positive: the least of 28
+# p-values must be below 0.05 / 28.
 
 
 # %%
@@ -111,26 +114,26 @@ def false_alarms(models):
 
 
 alarms = pd.DataFrame({models: false_alarms(models) for models in (2, 3, 5, 8, 12)}).T
-(100 * alarms).plot(style="o-", figsize=(6, 3.2), xlabel="models compared", ylabel="studies with a false alarm (%)")
+(100 * alarms).plot(style="o-", figsize=(6, 3.2), xlabel="models compared", ylabel="studies with a false positive (%)")
 plt.tight_layout()
 plt.show()
 
 # %% [markdown]
-# With eight equal models, about half of all studies find a difference. **Adjust for the number of tests**, and settle
-# on the models before you see their scores. In tsmeta the daggers follow `p_adjusted`, which allows for all pairs.
+# With eight equal models, about half of all studies find a difference. **Adjust for the number of tests**, and choose
+# the models before you see their scores. In tsmeta the daggers follow `p_adjusted`, which allows for all pairs.
 #
 # ## Exercises
 #
 # 1. Would a shorter warm-up have been fair? Give the model that knows nothing only three rows.
 # 2. You try 20 equally good models, each with a true mean loss of 10, and publish the best test score. How far is it
-#    from the truth, on average? How do you get an honest figure for the winner?
+#    from the truth, on average? How do you get an unbiased figure for the winner?
 
 # %% [markdown]
 # ### Solution 1
 #
-# No. The curve's first step is a tenth of its final level, so three rows without noise give away as much as twenty.
-# No length of warm-up is safe. On your own runs, look at the metric `warmup_gain`: the error from the scenario over
-# that of the free run. A large one says that the model leans on measured values.
+# No. The curve's first step is a tenth of its final level, so three rows without noise reveal as much as twenty. No
+# length of warm-up is safe. On your own runs, look at the metric `warmup_gain`: the error from the scenario over that
+# of the free run. A large one says that the model depends on measured values.
 
 # %%
 ignorant = tsmeta.Runs.from_arrays(arrays, target="y", static=["junk"])
@@ -141,12 +144,12 @@ print(f"skill {leaning['free_run']:.2f} after three rows, and {leaning['scenario
 # %% [markdown]
 # ### Solution 2
 #
-# The best of 20 scores is too low by nearly two standard errors, although every single score is unbiased. This is
-# the **winner's curse**: the test runs were used to choose, so they have become validation runs. Score the winner once
+# The best of 20 scores is too low by nearly two standard errors, although every single score is unbiased. This is the
+# **winner's curse**: the test runs were used to choose, so they have become validation runs. Score the winner once
 # more, on runs that had no part in the choice.
 
 # %%
 chosen_on, fresh = rng.normal(10, 1, size=(2, 1_000, 20, 20)).mean(axis=3)  # each: studies, models
 winners = chosen_on.argmin(axis=1)
 published, honest = (scores[np.arange(1_000), winners].mean() for scores in (chosen_on, fresh))
-print(f"published {published:.2f}, on fresh runs {honest:.2f}, truth 10; the standard error is {20**-0.5:.2f}")
+print(f"published {published:.2f}, on new runs {honest:.2f}, truth 10; the standard error is {20**-0.5:.2f}")

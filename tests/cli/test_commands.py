@@ -11,6 +11,7 @@ from planted import as_runs, bent, points, public, system_frame
 
 import tsmeta
 from tsmeta.cli import app
+from tsmeta.cli.help import MAIN_OPTIONS
 
 ROLES = ("--target", "y", "--input", "u", "--static", "s")
 FRAME = system_frame(bent)
@@ -30,6 +31,15 @@ def test_every_command_shows_an_example(cli):
     assert cli("--version") == f"tsmeta {tsmeta.__version__}\n"
     for name in (command.callback.__name__ for command in app.registered_commands):
         assert f"  tsmeta {name} " in cli(name, "--help")
+
+
+def test_a_commands_help_shows_its_few_main_options_before_the_rest(cli):
+    for name, options in MAIN_OPTIONS.items():
+        main = cli(name, "--help").partition("Main options:")[2].partition("Further options:")[0]
+        assert sorted(re.findall(r"^  --([\w-]+)", main, re.MULTILINE)) == sorted(options) and len(options) <= 6
+    assert re.search(
+        r"--target .*Further options:.*--folds .*for reading files:.*--decimal ", cli("compare", "--help"), re.S
+    )
 
 
 def test_compare_two_targets_then_restyle(cli):

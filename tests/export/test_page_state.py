@@ -9,7 +9,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from planted import as_runs, coupled_frame, points
+from planted import FIXTURES, as_runs, coupled_frame, points
 from runtimes import Page, program
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
@@ -86,6 +86,12 @@ def test_a_link_opens_the_scenario_in_a_copy_of_the_page(page, browser, file, tm
     assert "#" not in browser.current_url and len(copy.table()) == 40
     copy.enter(copy["#link"], link)
     pd.testing.assert_frame_equal(copy.table(), table)
+
+
+def test_a_link_of_format_1_still_opens(browser, file):
+    table = Page(browser, file, link=(FIXTURES / "link_format_1.txt").read_text().strip()).table()
+    assert table.groupby("scenario")["s"].first().to_dict() == {"now": 1.5, "Plan B": 1.25}
+    assert table["u"].tolist() == pytest.approx([0.2, 0.4, 0.6] * 2) and set(table["agents"]) == {12}
 
 
 def test_a_long_drag_still_ends_in_the_address(page, browser):

@@ -5,7 +5,7 @@ from planted import as_runs, bent, curves_frame, points, r2, rmse, scenario_erro
 
 import tsmeta
 from tsmeta import ADL, Auto, TsmetaError
-from tsmeta.models.auto.race import Race, folds_of
+from tsmeta.models.auto.selection import Selection, folds_of
 from tsmeta.models.mlp import model as mlp
 from tsmeta.support.arrays import span_rows
 from tsmeta.training.data import TrainingData
@@ -140,9 +140,11 @@ def race_of(errors, fitted=()):
     data = TrainingData(runs, None, 0)
     folds = folds_of(data, "scenario", 5)
     measured = runs.outputs()[span_rows(folds[0][1])]
-    race = Race(data, folds, {name: [measured + size] for name, size in errors.items()}, fitted=dict.fromkeys(fitted))
-    race.drop_the_beaten(1)
-    return race
+    selection = Selection(
+        data, folds, {name: [measured + size] for name, size in errors.items()}, fitted=dict.fromkeys(fitted)
+    )
+    selection.drop_the_beaten(1)
+    return selection
 
 
 @pytest.mark.parametrize(
@@ -158,9 +160,9 @@ def test_a_fitted_family_goes_on_if_it_is_near_and_another_only_if_it_is_close(e
     ("lacking", "goes_on", "running"), [("mlp", True, ["state_space"]), ("state_space", False, ["state_space", "mlp"])]
 )
 def test_a_family_is_not_chosen_on_the_few_runs_that_it_alone_held_out(lacking, goes_on, running, monkeypatch):
-    race = race_of({"state_space": 1, "mlp": 0.6}, fitted=["state_space", "mlp"])
-    monkeypatch.setattr("tsmeta.models.auto.race.own_path", lambda *given: race.paths[lacking][0])
-    assert race.is_over(1, [lacking]) != goes_on
+    selection = race_of({"state_space": 1, "mlp": 0.6}, fitted=["state_space", "mlp"])
+    monkeypatch.setattr("tsmeta.models.auto.selection.own_path", lambda *given: selection.paths[lacking][0])
+    assert selection.is_over(1, [lacking]) != goes_on
     if goes_on:
-        race.drop_the_unjudged(1, [lacking])
-    assert race.running == running
+        selection.drop_the_unjudged(1, [lacking])
+    assert selection.running == running

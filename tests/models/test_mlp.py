@@ -7,8 +7,9 @@ from planted import as_runs, bent, points, public, r2, rmse, system, system_fram
 
 import tsmeta
 from tsmeta import ADL, LaggedMLP, Runs
-from tsmeta.dynamics.ensemble import vote
+from tsmeta.dynamics.ensemble import trimmed_mean
 from tsmeta.models.mlp import model as mlp_module
+from tsmeta.models.mlp.network import Network, forward_pass
 
 
 def test_levenberg_marquardt_recovers_a_planted_network():
@@ -70,9 +71,9 @@ def test_the_budget_sets_the_work_and_the_seed_the_result():
     assert small.simulate(runs).equals(again.simulate(runs)) and not small.simulate(runs).equals(other.simulate(runs))
 
 
-def test_a_vote_is_not_carried_off_by_a_minority():
+def test_the_trimmed_mean_is_not_carried_off_by_a_minority():
     paths = [np.array([1.0, 1.0]), np.array([2.0, np.nan]), np.array([1e9, 3.0])]
-    assert vote(paths).tolist() == [2.0, 3.0]
+    assert trimmed_mean(paths).tolist() == [2.0, 3.0]
 
 
 def test_few_points_need_no_validation_data():
@@ -151,3 +152,14 @@ def test_a_forward_pass_by_hand_gives_the_prediction(settings):
     )
     predicted = model.predict(runs)
     np.testing.assert_allclose(by_hand[predicted.notna()], predicted.dropna(), atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("columns", "seen", "bypass"), [(4, None, True), (5, None, False), (6, 3, True), (1, None, True)]
+)
+def test_the_compiled_network_equals_the_readable_forward_pass(columns, seen, bypass):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(20, columns))
+    network = Network.start(X, X[:, 0], 3, rng, bypass=bypass, seen=seen)
+    network = network.moved(rng.normal(size=len(network.theta)))
+    np.testing.assert_allclose(network.predict(X), [forward_pass(x, network.layers) for x in X], rtol=1e-12)

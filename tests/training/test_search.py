@@ -7,7 +7,7 @@ from planted import system
 
 from tsmeta import ADL
 from tsmeta.training.data import TrainingData
-from tsmeta.training.search import Ladder, Schedule, SearchSpace, search
+from tsmeta.training.search import Schedule, SearchAxis, SearchSpace, search
 from tsmeta.training.trainer import Trainer, Trial
 from tsmeta.training.untried import Untried, recombined
 
@@ -22,8 +22,8 @@ class Size:
 class Sizes(SearchSpace):
     first = Size(1)
 
-    def __init__(self, ladder):
-        self.ladders = [ladder]
+    def __init__(self, axis):
+        self.axes = [axis]
 
     def begin(self, candidate, spans):
         return Trial(None, np.zeros(0))
@@ -54,13 +54,13 @@ class Planted(Schedule):
 
 def test_a_larger_candidate_must_clearly_pay_and_misses_end_a_ladder():
     schedule = Planted({1: 10, 2: 5, 3: 4.8, 4: 4.7, 5: 0.1}, budget=10)
-    (best,) = search(Sizes(Ladder("units", [2, 3, 4, 5], misses=2)), schedule)
+    (best,) = search(Sizes(SearchAxis("units", [2, 3, 4, 5], misses=2)), schedule)
     assert best.candidate == Size(2) and schedule.screened == [1, 2, 3, 4] and schedule.trainer.spent == 10
 
 
 def test_a_ladder_ends_with_its_share_of_the_budget():
     schedule = Planted({units: 0.5**units for units in range(1, 50)}, budget=10)
-    (best,) = search(Sizes(Ladder("units", range(2, 50), until=0.35)), schedule)
+    (best,) = search(Sizes(SearchAxis("units", range(2, 50), until=0.35)), schedule)
     assert best.candidate == Size(4)
 
 

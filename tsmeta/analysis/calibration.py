@@ -113,7 +113,7 @@ def calibrate(
     replications: int = 1,
     random_state: int = 0,
 ) -> Calibration:
-    """Estimate the static inputs that are absent from a table of observed curves, with intervals.
+    """Estimate the static inputs that are absent from observed curves, with Bayesian credible intervals.
 
     The likelihood allows for the metamodel's own error, which is correlated in time, and for measurement noise. If no
     setting explains the data, there is an `AssumptionWarning`.
@@ -129,12 +129,12 @@ def calibrate(
         What is known beforehand: {name: (low, high)}, a list of levels, or a Factor with a prior distribution. By
         default an input has the distribution that the design gave it, as in `sobol_indices`.
     level : float
-        The probability that an interval holds the truth.
+        The posterior probability of each credible interval.
     fixed : dict, optional
         Known inputs that the table lacks.
     noise : float or dict, optional
-        The deviation of independent measurement errors, in the output's units; a dict gives it by output. By default
-        it is estimated from how jagged the misfit is, which takes 8 values in a run.
+        The standard deviation of independent measurement errors, in the output's units; a dict gives it by output. By
+        default it is estimated from how jagged the misfit is, which takes 8 values in a run.
     simulator : function or command, optional
         As in `run_design`. It is run at the best setting, and its curves are set beside the observed ones.
     replications : int
@@ -261,7 +261,9 @@ def _findings(
     ranks = samples[numeric].corr("spearman")
     for one, other in combinations(numeric, 2):
         if abs(rho := ranks.loc[one, other]) >= TIED:
-            notes.append(f"The data fix a combination of {one} and {other} better than either (correlation {rho:.2f}).")
+            notes.append(
+                f"The data determine a combination of {one} and {other} better than either (correlation {rho:.2f})."
+            )
     for factor, share in zip(factors, found.best, strict=True):
         if factor.levels:
             odds = samples[factor.name].value_counts(normalize=True)
@@ -271,7 +273,7 @@ def _findings(
             where = f"at its bound of {edge:.6g}" if np.isfinite(edge) else "far in a tail of its prior"
             notes.append(f"{factor.name} fits best {where}. The truth may lie beyond it.")
     if not found.draws.is_settled:
-        notes.append("The sampler did not settle, so the intervals are rough. Fix an input, or narrow the bounds.")
+        notes.append("The sampler did not converge, so the intervals are rough. Fix an input, or narrow the bounds.")
     return notes
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import stats
 
 from tsmeta.analysis.factors import Varied, settings_within
+from tsmeta.analysis.known_errors import KnownErrors
 from tsmeta.analysis.likelihood import Likelihood, Windows
 from tsmeta.analysis.observed import ObservedRun
 from tsmeta.analysis.peaks import HUGE, Peak, descend
 from tsmeta.analysis.posterior import UNIFORM_PRECISION, WALKERS, Draws, draw
-from tsmeta.analysis.rehearsal import KnownErrors
 from tsmeta.analysis.scenario import all_curves
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.support.arrays import Array
@@ -53,15 +53,17 @@ class InverseProblem:
         self.is_smooth = np.array([not factor.integer for factor in factors])
         self.fitted = self.is_smooth.sum() / len(runs)  # values of each run that go into the estimates
         # Runs with the same inputs have the same curves, which are worked out once.
-        self._twin = [next(n for n, other in enumerate(runs) if other.scenario_is(run)) for run in runs]
-        rows = sum(len(runs[place].scenario) for place in set(self._twin))
+        self._same_scenario = [next(n for n, other in enumerate(runs) if other.scenario_is(run)) for run in runs]
+        rows = sum(len(runs[place].scenario) for place in set(self._same_scenario))
         self.walkers = WALKERS // 2 if (model.n_parameters_ or 0) * rows > COSTLY else WALKERS
 
     def curves(self, shares: Array) -> list[Array]:
         """For each run, (settings, rows, outputs)."""
         settings = settings_within(self.factors, shares)
-        found = {place: all_curves(self.model, self.runs[place].scenario, settings) for place in set(self._twin)}
-        return [found[place] for place in self._twin]
+        found = {
+            place: all_curves(self.model, self.runs[place].scenario, settings) for place in set(self._same_scenario)
+        }
+        return [found[place] for place in self._same_scenario]
 
     def misfits(self, shares: Array) -> Array:
         """(settings, windows of one run after another)."""
@@ -76,7 +78,7 @@ class InverseProblem:
         sizes, doubt = self.known.noise(left, noise)
         likelihoods = [self.known.likelihood(own, sizes, doubt) for own in self.windows]
         fullest, names = max(self.windows, key=lambda each: len(each.used)), [each.name for each in self.factors]
-        power = self.known.rehearse(names, fullest, sizes, doubt, rng)
+        power = self.known.tempering(names, fullest, sizes, doubt, rng)
 
         starts, least = np.array([each.point for each in peaks]), peaks[0].misfit
         for _ in range(2):

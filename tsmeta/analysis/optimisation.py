@@ -108,7 +108,7 @@ class Optimum:
             f"predicted {name}: {value:.6g}" for name, value in {self.output: self.value, **self.constrained}.items()
         ]
         if (real := self.confirmation) is not None:
-            spread = f"95% interval {real.low:.6g} to {real.high:.6g}, {real.replications} replications"
+            spread = f"95% confidence interval {real.low:.6g} to {real.high:.6g}, {real.replications} replications"
             spread = "one run, as the simulator takes no seed" if real.replications == 1 else spread
             lines.append(f"simulated {self.output}: {real.mean:.6g} ({spread})")
             lines += [f"simulated {name}: {value:.6g}" for name, value in real.constrained.items()]

@@ -67,7 +67,9 @@ class Optimiser:
             vectorized=True,
             updating="deferred",
         )
-        return settings(found.x), "its population agreed" if found.success else f"it reached {generations} generations"
+        return settings(
+            found.x
+        ), "its population converged" if found.success else f"it reached {generations} generations"
 
     def cautions(self, space: FeasibleSet, best: Mapping[str, Array]) -> list[str]:
         probes = self.probes(space)

@@ -53,10 +53,10 @@ class Refinement:
     runs, test : Runs
         Those that it learnt from, and those that took no part in any choice.
     table : DataFrame
-        For each output, the `rmse` from the scenario on `test`, with `lower` and `upper` for a 95% interval.
+        For each output, the `rmse` from the scenario on `test`, with `lower` and `upper` for a 95% confidence interval.
     history : DataFrame
         Each output's RMSE after each round, by the number of training scenarios. If there was a `goal`, it is on the
-        runs that decided when to stop, and so flatters the last round; otherwise it is on `test`.
+        runs that decided when to stop, and so is optimistically biased in the last round; otherwise it is on `test`.
     goal : dict
         The RMSE that was asked for, by output.
     simulated : int
@@ -77,9 +77,9 @@ class Refinement:
         tested = counted(self.test.frame["scenario"].nunique(), "scenario")
         drawn = {factor.name: factor for factor in self.test.roles.space.factors}
         lines = [
-            f"It stopped after {counted(self.simulated, 'scenario')}, of which the model learnt from "
+            f"It stopped after {counted(self.simulated, 'scenario')}, of which the model was trained on "
             f"{self.history.index[-1]:,}, because {self.stop_reason}.",
-            f"Error on {tested} that steered nothing, with 95% intervals",
+            f"Error on {tested} that had no part in any choice, with 95% confidence intervals",
             self.table.to_string(float_format="%.4g"),
             *distribution_lines("Their inputs were drawn with these distributions:", drawn),
         ]
@@ -127,7 +127,7 @@ def refine(
         The scenarios that each round adds.
     test : int
         The scenarios on which the error is reported. With `error`, as many others decide when to stop, since stopping
-        on the first good score would flatter it.
+        on the first good score would bias it.
     target, seed, progress
         As in `run_design`.
     store : folder, optional
@@ -185,7 +185,7 @@ def refine(
             scores = listed([f"{size:.4g} for {name}" for name, size in errors.items()])
             print(f"Round {number}, {counted(len(tried), 'scenario')}: RMSE {scores}.", file=sys.stderr)
         if goal and all(errors[name] <= most for name, most in goal.items()):
-            reason = "the error on the runs that watched it reached the goal"
+            reason = "the validation error reached the goal"
             break
         if len(tried) >= room or design.empty:
             reason = "the budget was spent" if len(tried) >= room else "no scenario was left to try"

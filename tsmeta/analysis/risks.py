@@ -23,7 +23,7 @@ from tsmeta.support.limits import check_bounded
 COLUMNS = ["probability", "low", "high"]
 MOST_SHOWN = 40  # scenarios
 OF_GENERATOR = (
-    "The interval covers the scatter of the paths and the uncertainty of the fit, but not a bias of the model."
+    "The interval covers the sampling error of the paths and the uncertainty of the fit, but not a bias of the model."
 )
 OF_RESIDUALS = (
     "They are the model's curve with resampled residuals, and the interval covers only the limited number of those. "
@@ -63,10 +63,12 @@ class Risk:
 
     def __str__(self) -> str:
         if len(self.table) == 1:
-            lines = [f"{self.event} = {self.probability:.3f}, 95% interval {self.low:.3f} to {self.high:.3f}"]
+            lines = [
+                f"{self.event} = {self.probability:.3f}, 95% confidence interval {self.low:.3f} to {self.high:.3f}"
+            ]
         else:
             lines = [
-                f"{self.event}, with 95% intervals",
+                f"{self.event}, with 95% confidence intervals",
                 self.table.to_string(float_format="%.3f", max_rows=MOST_SHOWN),
             ]
         return "\n".join([*lines, *note_lines(self.notes)])
@@ -86,7 +88,7 @@ def risk(
     steps: int | None = None,
     random_state: int = 0,
 ) -> Risk:
-    """The probability that an output passes a level, by a time or at all, with a 95% interval.
+    """The probability that an output passes a level, by a time or at all, with a 95% confidence interval.
 
     It is the share of the model's random paths that do. For a random simulator, fit `Generative` or `Auto`.
 

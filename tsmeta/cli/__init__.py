@@ -9,18 +9,25 @@ import typer
 
 import tsmeta
 from tsmeta.cli import analysis, calibration, comparison, data, experiments, export, models, preferences, sequential
+from tsmeta.cli.help import CommandsInGroups, MainOptionsFirst
 from tsmeta.cli.surroundings import set_encodings, typed_arguments, unwinding_on_signals
 from tsmeta.support.errors import TsmetaError
 from tsmeta.support.files import NO_ROOM
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=CommandsInGroups,
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
 for _command in (
     comparison.compare, comparison.init, comparison.report, data.inspect, data.identify, data.simulate,
     models.fit, models.predict, models.sample, models.show, export.export, experiments.design, experiments.run,
     preferences.assess, preferences.merit, analysis.sensitivity, analysis.response, analysis.surface, analysis.optimise,
     analysis.risk, calibration.calibrate, sequential.suggest, sequential.refine,
 ):  # fmt: skip
-    app.command()(_command)
+    app.command(cls=MainOptionsFirst)(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -35,17 +42,18 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Build and compare metamodels of simulations whose inputs and outputs are time series.
+    """Build and compare metamodels (surrogate models) of simulations whose inputs and outputs are time series.
 
     \b
     Examples:
       tsmeta compare
       tsmeta compare runs.csv --target price --input news --run rep --time step
+      tsmeta compare --help
     """
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Errors that the user can mend take a line or two, and exit with 2."""
+    """Errors that the user can fix take a line or two, and exit with 2."""
     set_encodings()
     try:
         with warnings.catch_warnings(), unwinding_on_signals():

@@ -33,18 +33,20 @@ Vary = Annotated[
     list[str] | None,
     Option(metavar=STATIC, help=f"A static input to vary; {OTHER_FORMS}. By default all."),
 ]
-Fix = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold an input here, not at its training mean.")]
+Fix = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Hold an input at this value instead of its training mean.")
+]
 Series = Annotated[
     list[str] | None,
     Option(metavar=SERIES, help="An input series to choose, as LAGS + 1 levels that are held in turn."),
 ]
 Length = Annotated[int | None, Option(help="The length of the curves; by default as in training.")]
-Summary = Annotated[str, Option(help="What to take of a curve: mean, last or peak.")]
-Output = Annotated[str | None, Option(help="Which output, if the model has several.")]
+Summary = Annotated[str, Option(help="The summary of a curve: mean, last or peak.")]
+Output = Annotated[str | None, Option(help="The output to analyse, if the model has several.")]
 Data = Annotated[str | None, Option(metavar="FILE", help="Runs or scenarios that supply the input series.")]
 Table = Annotated[Path | None, Option(help="Also write the numbers as CSV.")]
-Above = Annotated[float | None, Option(help="Take the probability that the output rises above this level.")]
-Below = Annotated[float | None, Option(help="Take the probability that the output falls below this level.")]
+Above = Annotated[float | None, Option(help="Take the probability that the output rises above this threshold.")]
+Below = Annotated[float | None, Option(help="Take the probability that the output falls below this threshold.")]
 By = Annotated[str | None, Option(metavar="TIME", help="With --above or --below: the last time that counts.")]
 Share = Annotated[float | None, Option(help="Take this quantile of --summary over the random paths, such as 0.95.")]
 Paths = Annotated[int, Option(help="For a probability or a quantile: the random paths for each setting.")]
@@ -121,7 +123,9 @@ def risk(
     plot: Plot = None,
     reading: Reading,
 ) -> None:
-    """Give the probability that an output passes a level, for each scenario of a file.
+    """Estimate the probability that an output passes a threshold.
+
+    It is estimated for each scenario of the file, with a confidence interval.
 
     \b
     Examples:
@@ -151,7 +155,9 @@ def sensitivity(
     vary: Vary = None,
     fix: Fix = None,
     output: Output = None,
-    summary: Annotated[str, Option(help="What to take of a curve: mean, last, peak, or each_step for all.")] = "mean",
+    summary: Annotated[
+        str, Option(help="The summary of a curve: mean, last, peak, or each_step for every time.")
+    ] = "mean",
     data: Data = None,
     steps: Length = None,
     vary_series: Annotated[
@@ -170,7 +176,7 @@ def sensitivity(
     quantile: Share = None,
     paths: Paths = 200,
 ) -> None:
-    """Share the output's variance among the inputs: Sobol indices.
+    """Run a global sensitivity analysis, with Sobol indices.
 
     \b
     Examples:
@@ -191,14 +197,14 @@ def response(
     model_file: ModelFile,
     input: Annotated[str, Option(help="The input series or static input to move; for a factor, NAME=LEVEL.")],
     output: Output = None,
-    kind: Annotated[str, Option(help="step or impulse.")] = "step",
-    size: Annotated[float, Option(help="How far it moves, in its own units.")] = 1.0,
-    steps: Annotated[int, Option(help="How long to follow the effect.")] = 100,
+    kind: Annotated[str, Option(help="The kind of change: step or impulse.")] = "step",
+    size: Annotated[float, Option(help="The size of the change, in the input's units.")] = 1.0,
+    steps: Annotated[int, Option(help="The number of steps to follow the response.")] = 100,
     fix: Fix = None,
     out: Table = None,
     plot: Plot = None,
 ) -> None:
-    """Follow the effect of a step or an impulse in an input series, or of a higher static input.
+    """Compute the step response or impulse response to one input.
 
     \b
     Example:
@@ -226,7 +232,7 @@ def surface(
     out: Table = None,
     plot: Annotated[Path, Option(help="The figure: .png, .pdf or .svg.")] = Path("surface.png"),
 ) -> None:
-    """Draw the response surface and its contours over two static inputs.
+    """Draw the response surface over two static inputs.
 
     \b
     Example:
@@ -244,14 +250,15 @@ def optimise(
     model_file: ModelFile,
     command: Command = None,
     maximise: Annotated[
-        bool | None, Option("--maximise/--minimise", help="The direction.  [default: down, but up for a joint merit]")
+        bool | None,
+        Option("--maximise/--minimise", help="The direction.  [default: minimise, but maximise a figure of merit]"),
     ] = None,
     vary: Vary = None,
     input: Series = None,
     fix: Fix = None,
     constraint: Annotated[
         list[str] | None,
-        Option(metavar='"MODEL<=X"', help="A limit on another model, or on another output of this one; also >=."),
+        Option(metavar='"MODEL<=X"', help="A constraint on another model, or on another output of this one; also >=."),
     ] = None,
     output: Output = None,
     summary: Summary = "mean",
@@ -270,7 +277,7 @@ def optimise(
     quantile: Share = None,
     paths: Paths = 200,
 ) -> None:
-    """Find the best inputs, and confirm them on the simulator if one is named.
+    """Find the best inputs, and confirm them by simulation.
 
     \b
     Examples:

@@ -36,10 +36,10 @@ def calibrate(
         Option(metavar=STATIC, help=f"The prior of an unknown input; {OTHER_FORMS}. By default as in training."),
     ] = None,
     fix: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A known input that the file lacks.")] = None,
-    level: Annotated[float, Option(help="Of the intervals.")] = 0.9,
+    level: Annotated[float, Option(help="The level of the credible intervals.")] = 0.9,
     noise: Annotated[
         list[str] | None,
-        Option(metavar="[OUTPUT=]SD", help="The deviation of measurement errors; by default it is estimated."),
+        Option(metavar="[OUTPUT=]SD", help="The standard deviation of measurement errors; by default it is estimated."),
     ] = None,
     simulator: Function = None,
     replications: Annotated[int, Option(help="Simulator runs that confirm the best setting.")] = 1,
@@ -49,10 +49,10 @@ def calibrate(
     plot: Plot = None,
     reading: Reading,
 ) -> None:
-    """Estimate the static inputs that a file of observed curves lacks, with intervals.
+    """Estimate unknown static inputs from observed curves.
 
-    The file has the input series at every step, and outputs wherever they were measured. If no setting explains it,
-    the exit code is 1.
+    Each estimate has a Bayesian credible interval. The file has the input series at every step, and outputs wherever
+    they were measured. If no setting explains it, the exit code is 1.
 
     \b
     Example:

@@ -14,10 +14,10 @@ from tsmeta.support.files import check_folder, write_atomic
 if TYPE_CHECKING:
     from tsmeta.report.result import Result
 
-Metrics = Annotated[list[str] | None, Option(help="A column of the main table, such as mae; repeat for more.")]
+Metrics = Annotated[list[str] | None, Option(help="A metric for the main table, such as mae; repeat for more.")]
 Digits = Annotated[int | None, Option(help="Significant digits; by default the intervals decide.")]
 Label = Annotated[
-    list[str] | None, Option(metavar="NAME=TEXT", help="How a model, study, column or metric reads; repeat for more.")
+    list[str] | None, Option(metavar="NAME=TEXT", help="A label for a model, study, column or metric; repeat for more.")
 ]
 Width = Annotated[
     str | None, Option(help='"column" lays tables and figures out for a two-column journal.  [default: page]')
@@ -81,18 +81,22 @@ def _models(
 @grouped
 def compare(
     source: Annotated[
-        str, Argument(metavar="[FILE | STUDY.toml | BENCHMARK]", help="Left out: the market and the department.")
+        str,
+        Argument(
+            metavar="[FILE | STUDY.toml | BENCHMARK]",
+            help="The runs. By default, the built-in benchmarks.",
+        ),
     ] = "all",
     *,
     target: Annotated[list[str] | None, Option(help="The output to model; repeat for a table each.")] = None,
-    joint: Annotated[bool, Option("--joint", help="Model all the targets together, feeding each other.")] = False,
+    joint: Annotated[bool, Option("--joint", help="Fit one multi-output model of all the targets.")] = False,
     inputs: Inputs,
     out: Annotated[Path, Option(help="The folder for the report.")] = Path("results"),
     seed: Annotated[int | None, Option(min=0, help="The same seed gives the same results.csv.  [default: 0]")] = None,
     model: Annotated[
         list[str] | None,
         Option(
-            help="Repeat for more: adl, anfis, mlp, each also with _free_run or _scenario; state_space, "
+            help="A model to compare; repeat for more: adl, anfis, mlp, each also with _free_run or _scenario; state_space, "
             "aligned_kriging, generative, auto; response_surface, splines, rbf, kriging, polynomial_narx, "
             "curve_kriging, trees, lstm; or your own class, as [NAME=]mine.py:Mine."
         ),
@@ -101,39 +105,45 @@ def compare(
         list[str] | None, Option(metavar="[NAME=]FILE", help="Predictions that were made elsewhere; repeat for more.")
     ] = None,
     mode: Annotated[
-        list[str] | None, Option(help="What to score: scenario, free_run or one_step; repeat for more.  [default: all]")
+        list[str] | None,
+        Option(help="The mode: scenario, free_run or one_step; repeat for more.  [default: all]"),
     ] = None,
     score: Annotated[
         list[str] | None,
         Option(
-            help="A further score, with intervals and tests; repeat for more: peak_error, peak_time_error, last_error, "
+            help="A further score, with confidence intervals and tests; repeat for more: peak_error, peak_time_error, last_error, "
             "crps, energy_score, peak_crps, roughness_crps; or your own function, as [NAME=]mine.py:loss."
         ),
     ] = None,
     statistic: Annotated[
         list[str] | None,
-        Option(metavar="FILE.py:FUNCTION", help="A number that is taken of each run and each random path, and scored."),
+        Option(metavar="FILE.py:FUNCTION", help="A summary statistic of a run, whose distribution is scored."),
     ] = None,
     size: Annotated[
-        list[int] | None, Option(help="For learning curves, also fit on so many runs; repeat for more.")
+        list[int] | None, Option(help="For learning curves, also fit on this number of runs; repeat for more.")
     ] = None,
     sweep: Annotated[
-        str | None, Option(metavar="SETTING=A,B,...", help="Also fit each model that has this setting with each value.")
+        str | None,
+        Option(metavar="SETTING=A,B,...", help="Also fit each model with each value of this hyperparameter."),
     ] = None,
     task: Annotated[list[str] | None, Option(help="For the suite: only this task; repeat for more.")] = None,
     runs: Annotated[int | None, Option(help="For the suite: 10, 20, 40 or 80 training runs.  [default: 40]")] = None,
     splits_only: Annotated[
-        bool, Option("--splits-only", help="Fit nothing, and write the rows to learn from and to predict.")
+        bool, Option("--splits-only", help="Fit nothing; write the training and test rows for another program.")
     ] = False,
-    test: Annotated[str | None, Option(metavar="FILE", help="Separate test runs.")] = None,
-    split: Annotated[str | None, Option(help="holdout, kfold, rolling or leave_one_out.")] = None,
-    folds: Annotated[int | None, Option(help="For kfold and rolling.  [default: 5]")] = None,
+    test: Annotated[str | None, Option(metavar="FILE", help="A separate file of test runs.")] = None,
+    split: Annotated[
+        str | None, Option(help="The validation scheme: holdout, kfold, rolling or leave_one_out.")
+    ] = None,
+    folds: Annotated[int | None, Option(help="The number of folds for kfold and rolling.  [default: 5]")] = None,
     group: Annotated[str | None, Option(help="A column whose runs stay on one side of a split.")] = None,
     split_replications: Annotated[
-        bool, Option("--split-replications", help="Let runs with the same inputs fall on both sides.")
+        bool, Option("--split-replications", help="Allow replications of one scenario on both sides of a split.")
     ] = False,
-    free_run_length: Annotated[int | None, Option(help="Start a free run anew after so many steps.")] = None,
-    repeats: Annotated[int | None, Option(help="Repeat with other seeds and splits.")] = None,
+    free_run_length: Annotated[
+        int | None, Option(help="Restart a free run from measured values after this many steps.")
+    ] = None,
+    repeats: Annotated[int | None, Option(help="The number of repeats, each with other seeds and splits.")] = None,
     warmup: Warmup = None,
     max_lag: MaxLag = None,
     metric: Metrics = None,
@@ -149,7 +159,7 @@ def compare(
 
     The benchmarks are trading, trading_varied, planning_pharma, planning_personal_care and planning_weekly.
     On the sixteen tasks of the benchmark suite, your models join the stored results of the built-in ones.
-    After a crash or Ctrl-C, the same command goes on where it stopped.
+    After a crash or Ctrl-C, the same command resumes where it stopped.
 
     \b
     Examples:
@@ -240,7 +250,7 @@ def compare(
         read = reading.files(source, test)
     if splits_only:
         work.write_splits(studies, protocol, out, read)
-        say(f"Wrote {out / 'folds.csv'}, and in {out / 'splits'} the rows to learn from and the rows to predict.")
+        say(f"Wrote {out / 'folds.csv'}, and in {out / 'splits'} the training rows and the rows to predict.")
         say("Add a column for each target to the latter. Then run the same command with --predictions FILE instead.")
         return
     result = work.run_studies(studies, models, protocol, evaluation, out, parallel, style, read)
@@ -272,7 +282,9 @@ def report(
     out: Annotated[Path | None, Option(help="Write here, and leave DIR as it is.")] = None,
     jobs: Jobs = -1,
 ) -> None:
-    """Restyle a comparison's tables without fitting again. Only figures that change are drawn anew.
+    """Restyle a comparison's tables without fitting again.
+
+    Only the figures that change are drawn again.
 
     \b
     Examples:

@@ -34,7 +34,7 @@ def inspect(
     inputs: Inputs,
     reading: Reading,
 ) -> None:
-    """Show how a file is understood: its layout, columns, runs and time step.
+    """Show how a file is read: its layout, columns, runs and time step.
 
     \b
     Example:
@@ -64,11 +64,13 @@ def identify(
     target: Target,
     inputs: Inputs,
     max_lag: MaxLag = None,
-    transform: Annotated[str | None, Option(help="level, difference or log_difference.")] = None,
+    transform: Annotated[
+        str | None, Option(help="The transform of the target: level, difference or log_difference.")
+    ] = None,
     plot: Plot = None,
     reading: Reading,
 ) -> None:
-    """Find the lags, squares and products, and show each step.
+    """Identify the lags of an ADL (ARX) model, and show each test.
 
     \b
     Example:
@@ -83,13 +85,13 @@ def identify(
 
 
 def simulate(
-    name: Annotated[str, Argument(metavar="SIMULATOR", help="trading, planning or planning_weekly.")],
+    name: Annotated[str, Argument(metavar="SIMULATOR", help="The simulator: trading, planning or planning_weekly.")],
     out: CsvOut = Path("runs.csv"),
     runs: Annotated[int | None, Option(help="Replications, or design points for planning.  [default: 30, 17]")] = None,
     steps: Annotated[int | None, Option(help="Steps or weeks per run.  [default: 1000, 104]")] = None,
-    traders: Annotated[int | None, Option(help="For trading.  [default: 1000]")] = None,
+    traders: Annotated[int | None, Option(help="For trading: the number of traders.  [default: 1000]")] = None,
     shared_news: Annotated[bool, Option("--shared-news", help="For trading: the same news in all runs.")] = False,
-    replications: Annotated[int | None, Option(help="For planning: per point.  [default: 4]")] = None,
+    replications: Annotated[int | None, Option(help="For planning: replications per point.  [default: 4]")] = None,
     seed: Seed = 0,
     jobs: Jobs = 1,
 ) -> None:

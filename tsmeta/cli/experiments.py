@@ -24,7 +24,7 @@ from tsmeta.cli.options import (
 if TYPE_CHECKING:
     from tsmeta.experiments.design import Design
 
-Static = Annotated[list[str] | None, Option(metavar=STATIC, help=f"A static input; {OTHER_FORMS}. Repeatable.")]
+Static = Annotated[list[str] | None, Option(metavar=STATIC, help=f"A static input; {OTHER_FORMS}. Repeat for more.")]
 Resample = Annotated[
     str | None, Option(metavar="STEP", help='Interpolate the uneven times of a solver to this step, or "auto".')
 ]
@@ -33,9 +33,11 @@ Fixed = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A further
 Store = Annotated[Path | None, Option(help="The folder that keeps finished runs.  [default: OUT.store]")]
 Depends = Annotated[
     list[str] | None,
-    Option(metavar="FILE", help="A further file, folder or pattern whose change makes the runs new; repeatable."),
+    Option(metavar="FILE", help="A further file, folder or pattern that the simulator depends on; repeat for more."),
 ]
-Version = Annotated[str | None, Option(metavar="TEXT", help="Another version makes the runs new.")]
+Version = Annotated[
+    str | None, Option(metavar="TEXT", help="A version of the simulator. Stored runs of another are not reused.")
+]
 Timeout = Annotated[float | None, Option(metavar="SECONDS", help="The time limit of one run.")]
 
 
@@ -54,8 +56,8 @@ def simulator_files(function: str | None, command: list[str] | None) -> list[Pat
 def design(
     runs: Annotated[int, Option(help="The number of scenarios.")],
     static: Static = None,
-    input: Annotated[list[str] | None, Option(metavar=SERIES, help="A series, varied at lags 0..LAGS.")] = None,
-    criterion: Annotated[str, Option(help="maximin, s_d or discrepancy.")] = "maximin",
+    input: Annotated[list[str] | None, Option(metavar=SERIES, help="An input series, with LAGS + 1 values.")] = None,
+    criterion: Annotated[str, Option(help="The space-filling criterion: maximin, s_d or discrepancy.")] = "maximin",
     candidates: Annotated[int | None, Option(help="Random designs to choose among.  [default: 1000]")] = None,
     steps: Annotated[
         int | None, Option(help="Write whole input series of this length: a row per scenario and step.")
@@ -84,11 +86,11 @@ def run(
     command: Command = None,
     simulator: Function = None,
     out: CsvOut = Path("runs.csv"),
-    replications: Annotated[int, Option(help="Runs per scenario.")] = 1,
+    replications: Annotated[int, Option(help="The number of runs per scenario.")] = 1,
     steps: Steps = None,
     resample: Resample = None,
     target: Annotated[
-        list[str] | None, Option(help="An output that each run must give in full; repeatable.  [default: all]")
+        list[str] | None, Option(help="An output that each run must give in full; repeat for more.  [default: all]")
     ] = None,
     fix: Fixed = None,
     store: Store = None,

@@ -17,7 +17,9 @@ def export(
     out: Annotated[Path, Option(help="The file to write: .html, .fmu, .onnx or .fis.")],
     title: Annotated[str | None, Option(help="The heading of the page, or the description of the model.")] = None,
     introduction: Annotated[str | None, Option(help="Plain text under the title.")] = None,
-    label: Annotated[list[str] | None, Option(metavar="NAME=TEXT", help="How a column reads; repeat for more.")] = None,
+    label: Annotated[
+        list[str] | None, Option(metavar="NAME=TEXT", help="A label for a column; repeat for more.")
+    ] = None,
     unit: Annotated[list[str] | None, Option(metavar="NAME=TEXT", help="A column's unit; repeat for more.")] = None,
     description: Annotated[
         list[str] | None, Option(metavar="NAME=TEXT", help="A sentence on a column; repeat for more.")
@@ -33,7 +35,7 @@ def export(
     ] = None,
     reading: Reading,
 ) -> None:
-    """Hand a model to people without Python: as a what-if page, an FMU, ONNX, or an ANFIS's rules for MATLAB.
+    """Export a model as a web page, an FMU, ONNX or a .fis file.
 
     \b
     Examples:

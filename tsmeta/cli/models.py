@@ -69,8 +69,8 @@ def predict(
     mode: Annotated[
         str | None,
         Option(
-            help="scenario, free_run or one_step; by default the first for a file with no target, the "
-            "second if the target has empty cells."
+            help="The mode: scenario, free_run or one_step. By default it is the first for a file with no target, "
+            "and the second if the target has empty cells."
         ),
     ] = None,
     steps: Annotated[
@@ -78,13 +78,11 @@ def predict(
         Option(help="Predict this many steps ahead, recursively; or, for a design, the length of its scenarios."),
     ] = None,
     warmup: Warmup = None,
-    band: Annotated[
-        float | None, Option(help="Add a band of this level, such as 0.9, to scenarios, free runs or points.")
-    ] = None,
+    band: Annotated[float | None, Option(help="Add a prediction interval of this level, such as 0.9.")] = None,
     seed: Seed = 0,
     reading: Reading,
 ) -> None:
-    """Predict whole curves from scenarios, run freely from measured values, or predict some steps ahead.
+    """Predict from scenarios, in a free run, or some steps ahead.
 
     A file of scenarios has the inputs and no target: a row per step, or a row per scenario as `tsmeta design`
     writes it. For a free run, the file also has the target's first few values in each run.
@@ -139,7 +137,7 @@ def sample(
     source: Source,
     *,
     out: CsvOut = Path("paths.csv"),
-    paths: Annotated[int, Option(help="How many to draw.")] = 200,
+    paths: Annotated[int, Option(help="The number of paths to draw.")] = 200,
     warmup: Warmup = None,
     steps: Steps = None,
     seed: Seed = 0,
@@ -148,7 +146,7 @@ def sample(
 ) -> None:
     """Draw random paths, from scenarios or from measured values.
 
-    Those of the models generative and auto are made to pass for a random simulator's replications.
+    Those of the models generative and auto are trained to resemble a stochastic simulator's replications.
 
     \b
     Example:
@@ -171,9 +169,9 @@ def show(
     rules: Annotated[
         str | None, Option(metavar="FORM", help="For ANFIS, print all rules: text, markdown or latex.")
     ] = None,
-    plot: Annotated[Path | None, Option(help="For ANFIS, draw the terms and the error curve.")] = None,
+    plot: Annotated[Path | None, Option(help="For ANFIS, draw the membership functions and the error curve.")] = None,
 ) -> None:
-    """Print a saved model: its equation or rules, and the inputs that it knows.
+    """Print a saved model: its equation or rules, and its input ranges.
 
     \b
     Examples:

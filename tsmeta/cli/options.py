@@ -28,9 +28,9 @@ Source = Annotated[str, Argument(metavar="FILE", help="A file of runs, or a fold
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model file from `tsmeta fit`.")]
 Target = Annotated[str, Option(help="The output to model.")]
 Seed = Annotated[int, Option(min=0, help="The same seed gives the same result.")]
-MaxLag = Annotated[int | None, Option(help="Bound the automatic search for lags.")]
-Warmup = Annotated[int | None, Option(help="Rows at the start of each run that only start the model.")]
-Jobs = Annotated[int, Option(help="Tasks at once; -1 is one per core.")]
+MaxLag = Annotated[int | None, Option(help="The longest lag that the automatic search may try.")]
+Warmup = Annotated[int | None, Option(help="The measured rows at the start of each run that initialise the model.")]
+Jobs = Annotated[int, Option(help="The number of parallel workers; -1 is one per core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Plot = Annotated[Path | None, Option(help="Also draw a figure: .png, .pdf or .svg.")]
 CsvOut = Annotated[Path, Option(help="The CSV file to write.")]
@@ -39,28 +39,30 @@ Command = Annotated[list[str] | None, Argument(metavar="[-- COMMAND...]", help="
 Family = Annotated[
     str,
     Option(
-        help="adl, anfis or mlp, each also with _free_run or _scenario; state_space, aligned_kriging, generative, "
-        "auto or curve_kriging."
+        help="The model family: adl, anfis or mlp, each also with _free_run or _scenario; state_space, "
+        "aligned_kriging, generative, auto or curve_kriging."
     ),
 ]
 Steps = Annotated[
     int | None, Option(help="The length of the scenarios of a design; by default that of the training runs.")
 ]
-Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A setting of the model.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A hyperparameter of the model; repeat for more.")
+]
 
 
 @dataclass(frozen=True)
 class Inputs:
     """Which columns drive the simulation, and what its outputs cannot leave."""
 
-    input: Annotated[list[str] | None, Option(help="An input series; repeat for more.")] = None
+    input: Annotated[list[str] | None, Option(help="An input series (an exogenous input); repeat for more.")] = None
     static: Annotated[
         list[str] | None,
-        Option(help="An input that is constant in a run, or NAME=LOW:HIGH[:log] with its design; repeat for more."),
+        Option(help="An input that is constant within a run, as NAME or NAME=LOW:HIGH[:log]; repeat for more."),
     ] = None
     bounds: Annotated[
         list[str] | None,
-        Option(metavar="[TARGET=]LOW:HIGH", help='What a target cannot leave, such as 0:100 or 0:inf; or "none".'),
+        Option(metavar="[TARGET=]LOW:HIGH", help='The bounds of a target, such as 0:100 or 0:inf; or "none".'),
     ] = None
 
     def for_targets(self, targets: Sequence[str], known: Sequence[str] = ()) -> dict[str, Any]:
@@ -87,9 +89,9 @@ class Reading:
     missing: Annotated[str, Option(help='"split" cuts a run at each gap or empty cell.')] = "refuse"
     resample: Annotated[str | None, Option(metavar="STEP", help='Interpolate to this time step, or "auto".')] = None
     sheet: Annotated[str | None, Option(help="The sheet of a workbook.")] = None
-    separator: Annotated[str | None, Option(help='One character, "tab" or "space".')] = None
+    separator: Annotated[str | None, Option(help='The field separator: one character, "tab" or "space".')] = None
     decimal: Annotated[str | None, Option(help='The decimal mark: "." or ",".')] = None
-    encoding: Annotated[str | None, Option(help="Such as cp1250.")] = None
+    encoding: Annotated[str | None, Option(help="The text encoding, such as cp1250.")] = None
     day_first: Annotated[bool | None, Option("--day-first/--month-first", help="How to read 01/02/2024.")] = None
     columns: Annotated[
         list[str] | None, Option(metavar="A,B,...", help="The names of all columns, for a table with no header.")

@@ -34,7 +34,7 @@ def _choose(question: str, *words: str) -> str:
 def _ask_attribute(output: str, earlier: list["Attribute"]) -> "Attribute":
     from tsmeta.value.curves import Attribute
 
-    statistic = _choose("  Its mean, or its spread across replications?", "mean", "std")
+    statistic = _choose("  Its mean, or its standard deviation across replications?", "mean", "std")
     if any((each.output, each.statistic) == (output, statistic) for each in earlier):
         raise TsmetaError(f"the {statistic} of {output} is an attribute already.")
     worst, best = (prompt(f"  The {end} level that you consider", type=float) for end in ("worst", "best"))
@@ -82,7 +82,7 @@ def _ask_weights(attributes: list["Attribute"]) -> "ValueFunction":
 
 
 def assess(out: Annotated[Path, Option(help="The TOML file to write.")] = Path("value.toml")) -> None:
-    """Ask for your preferences among outputs, and write a value function.
+    """Elicit your preferences, and write a value function.
 
     \b
     Example:
@@ -114,7 +114,7 @@ def merit(
     out: CsvOut = Path("merit.csv"),
     reading: Reading,
 ) -> None:
-    """Fold several outputs into one figure of merit, to use as a target.
+    """Combine several outputs into one figure of merit.
 
     \b
     Example:

@@ -50,14 +50,15 @@ def suggest(
         Option(metavar=STATIC, help="Bounds of a static input, or NAME=A,B; by default as in training."),
     ] = None,
     input: Series = None,
-    fix: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold an input here.")] = None,
+    fix: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Hold an input at this value.")] = None,
     seed: Seed = 0,
     out: CsvOut = Path("suggested.csv"),
     plot: Plot = None,
 ) -> None:
-    """Write the scenarios to simulate next, as a design for `tsmeta run`.
+    """Suggest the scenarios to simulate next.
 
-    They lie where the metamodel is least sure, and apart from each other.
+    They are written as a design for `tsmeta run`. They lie where the metamodel is least certain, and apart from each
+    other.
 
     \b
     Example:
@@ -81,18 +82,22 @@ def refine(
     simulator: Function = None,
     static: Static = None,
     input: Series = None,
-    target: Annotated[list[str] | None, Option(help="The output to model, by default the first; repeatable.")] = None,
+    target: Annotated[
+        list[str] | None, Option(help="The output to model, by default the first; repeat for more.")
+    ] = None,
     model: Family = "mlp_scenario",
     setting: Settings = None,
     budget: Annotated[int, Option(help="The most scenarios to simulate, with those that measure the error.")] = 100,
     error: Annotated[list[str] | None, Option(metavar="[OUTPUT=]RMSE", help="Stop at this held-out error.")] = None,
-    first: Annotated[int | None, Option(help="The size of the first design.  [default: 3 a column, or 10]")] = None,
+    first: Annotated[
+        int | None, Option(help="The size of the first design.  [default: 3 per column, at least 10]")
+    ] = None,
     batch: Annotated[int, Option(help="The scenarios that each round adds.")] = 5,
     test: Annotated[int, Option(help="The scenarios on which the error is reported.")] = 10,
     out: Annotated[Path, Option(help="The model file to write.")] = Path("model.json"),
     runs_out: Annotated[Path | None, Option(help="Also write the training runs as CSV.")] = None,
     plot: Plot = None,
-    replications: Annotated[int, Option(help="Runs per scenario.")] = 1,
+    replications: Annotated[int, Option(help="The number of runs per scenario.")] = 1,
     steps: Steps = None,
     resample: Resample = None,
     fix: Fixed = None,
@@ -104,10 +109,10 @@ def refine(
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run, fit and suggest in turn, until a held-out error or a budget is reached.
+    """Run a sequential design, up to an error goal or a budget.
 
-    The error that it reports is of runs that steered nothing. After a crash or Ctrl-C the same command goes on where
-    it was, and so does one with a larger budget. The simulator is named as for `tsmeta run`.
+    It simulates, fits and suggests in turn. The reported error is of separate test runs. After a crash or Ctrl-C the
+    same command resumes where it was, and so does one with a larger budget. The simulator is named as for `tsmeta run`.
 
     \b
     Example:

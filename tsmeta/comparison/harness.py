@@ -90,9 +90,9 @@ def run_comparison(
     sweep = None if evaluation.sweep is None else Sweep.of(evaluation.sweep, models)
     # A longer lag needs a longer warm-up. The sweep has its own, so that it changes no other score.
     swept = [_without_paths(prepare(study, sweep.models, protocol, evaluation.modes)) for study in studies if sweep]
-    entrants = fill_cells(prepared, models, protocol, execution)
+    scored = fill_cells(prepared, models, protocol, execution)
     require_a_fit(prepared)
-    found = gather(prepared, entrants, protocol, evaluation)
+    found = gather(prepared, scored, protocol, evaluation)
     if smaller and fitted:
         fill_cells([each for _, each in smaller], fitted, protocol, execution)
         found = replace(found, learning=learning_table(smaller, list(fitted)))

@@ -28,7 +28,7 @@ def with_fewer_runs(prepared: Prepared, size: int) -> Prepared:
     def smaller(fold: Split, repeat: int) -> Split:
         spans = fold.train if fold.validation is None else np.vstack([fold.train, fold.validation])
         if size > len(spans):
-            raise TsmetaError(f"{name!r} has only {len(spans):,} runs to learn from, not {size:,}. Use smaller sizes.")
+            raise TsmetaError(f"{name!r} has only {len(spans):,} training runs, not {size:,}. Use smaller sizes.")
         groups = division.grouped.groups
         places = np.random.default_rng(derive_seed(division.protocol.seed, "sizes", repeat)).permutation(
             groups.max() + 1

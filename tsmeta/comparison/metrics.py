@@ -1,4 +1,4 @@
-"""Fit statistics. One that is undefined for the data is NaN, never a stand-in number."""
+"""Fit statistics. One that is undefined for the data is NaN, never a substitute value."""
 
 import numpy as np
 

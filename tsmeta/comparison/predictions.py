@@ -27,14 +27,14 @@ from tsmeta.support.files import PathLike
 
 TIME_TOLERANCE = 0.01  # of a step: other programs round the times that they write
 MOST_NAMED = 3  # rows in a message
-ELSEWHERE = "Its predictions were made elsewhere, and were not checked for a leak of the test answers."
+ELSEWHERE = "Its predictions were made elsewhere, and were not checked for data leakage."
 EXPORT = "`tsmeta compare --splits-only` or export_splits, with the same settings, writes the rows to predict."
 
 
 class Predictions:
     """Predictions that were made elsewhere, as in R or MATLAB, to stand in a comparison as a model does.
 
-    `export_splits` writes the rows to learn from and the rows to predict. Rows that are missing, doubled or unknown
+    `export_splits` writes the training rows and the rows to predict. Rows that are missing, doubled or unknown
     are refused before any model is fitted.
 
     Parameters

@@ -125,7 +125,7 @@ class Region:
         if pairs := [pair for pair in self.apart if (moved[pair[0]] & moved[pair[1]]).any()]:
             found.append(
                 f"{self._one_at_a_time(pairs)}, and here they move together. The model cannot know their "
-                "interactions, and its bands leave them out."
+                "interactions, and its intervals leave them out."
             )
         return found
 

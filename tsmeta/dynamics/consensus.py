@@ -1,6 +1,6 @@
 """Judging the members of an ensemble on a new scenario, by the training range and by their agreement.
 
-A model that fits every training run can still go astray on a new one, and a weighted mean would follow it there. The
+A model that fits every training run can still diverge on a new one, and a weighted mean would follow it there. The
 rule looks at one row at a time, so an export that runs step by step can apply it too.
 """
 

@@ -29,7 +29,7 @@ def rollout_of(system: LagSystem | HiddenSystem, runs: Runs, spans: Array, measu
     return over(system, runs, spans, measured, like)
 
 
-def vote(paths: Sequence[Array]) -> Array:
+def trimmed_mean(paths: Sequence[Array]) -> Array:
     """The trimmed mean of the middle third at each row. A plain mean would follow one member into a wrong regime."""
     cut = len(paths) // 3
     with np.errstate(all="ignore"):
@@ -81,7 +81,7 @@ def _weighted_mean(paths: Sequence[Array], weights: Sequence[Array], votes: Sequ
         if not has_vote
     ]
     if any(votes):
-        parts.append(sum(compress(weights, votes)) * vote(list(compress(paths, votes))))
+        parts.append(sum(compress(weights, votes)) * trimmed_mean(list(compress(paths, votes))))
     return sum(parts[1:], parts[0])
 
 
@@ -106,8 +106,8 @@ class Member:
 class Ensemble(Dynamics):
     """Each member runs on its own output, and the result is a weighted mean of their paths.
 
-    Members that vote enter as one path, with the sum of their weights. The leading member is first. With a
-    `consensus`, a member that goes astray is restrained.
+    Members with `votes` enter as one path, their trimmed mean, with the sum of their weights. The leading member is
+    first. With a `consensus`, a member that is an outlier is restrained.
     """
 
     members: tuple[Member, ...]

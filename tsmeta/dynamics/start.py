@@ -1,4 +1,4 @@
-"""The start of a model: the first rows of a run, from its scenario."""
+"""The initial state of a lag model: the first rows of a run, from its scenario."""
 
 from __future__ import annotations
 

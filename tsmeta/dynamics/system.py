@@ -1,4 +1,4 @@
-"""A model whose state is a window of lags: a start, and a step of one equation per output."""
+"""A model whose state is a window of lags: an initial state, and a transition of one equation per output."""
 
 from __future__ import annotations
 

@@ -20,12 +20,12 @@ def in_words(error: HeldOutError | None, domain: Domain, drawn: Array | None, wo
         lines = ["Its error on new runs was not measured."]
         for name, size in zip(names, drawn, strict=True) if drawn is not None and np.isfinite(drawn).all() else ():
             amount = wording.amount(_rounded(size), name)
-            lines.append(f"By the runs that it learnt from, it is off by about {amount} for {wording.label(name)}.")
+            lines.append(f"On its training runs, it is off by about {amount} for {wording.label(name)}.")
         return [*lines, "On a new scenario it may be further off."]
     lines = [_how_measured(error, domain)]
     for name, rmse, deviation in zip(names, error.rmse, error.deviation, strict=True):
         if rmse is None:
-            lines.append(f"For {wording.label(name)}, its curves ran away to no finite value. Do not rely on them.")
+            lines.append(f"For {wording.label(name)}, its curves diverged. Do not rely on them.")
             continue
         amount = wording.amount(_rounded(rmse), name)
         line = f"For {wording.label(name)}, it was typically off by {amount} (root mean square)"
@@ -47,7 +47,7 @@ def _how_measured(error: HeldOutError, domain: Domain) -> str:
     how = "It was given their inputs alone." if error.is_from_scenario else "It went on from measured values."
     if error.source == "test":
         return f"The model was tried on {runs} of the simulation that were given as a test. {how}"
-    return f"A model made in the same way was tried on {runs} of the simulation that it had not learnt from. {how}"
+    return f"A model made in the same way was tried on {runs} of the simulation that it was not trained on. {how}"
 
 
 def _rounded(value: float) -> str:
@@ -60,14 +60,18 @@ def about(model: FittedModel, *, has_bands: bool) -> list[str]:
     domain = model.domain_
     source = f", learnt from {counted(domain.runs, 'run')} of it" if domain.runs else ""
     lines = [
-        f"This is a fast stand-in for a simulation{source} (method: {type(model).__name__}). It knows only the ranges "
-        "of those runs, and a new combination of inputs can mislead it even within them."
+        f"This is a metamodel, a fast approximation of a simulation{source} (method: {type(model).__name__}). It knows "
+        "only the ranges of those runs, and a new combination of inputs can mislead it even within them."
     ]
     lines += domain.region.notes()
     if has_bands:
-        lines.append(f"The shaded band is meant to hold {LEVEL:.0%} of what the simulation would give.")
+        lines.append(f"The shaded area is a prediction interval: it should contain {LEVEL:.0%} of simulated values.")
     else:
-        lines.append("The model has too few errors on record to draw a band, so its curves look surer than they are.")
+        lines.append(
+            "The model has too few errors on record for a prediction interval, so its uncertainty is not shown."
+        )
     if not model.ensemble_.has_start:
-        lines.append("The model was saved without a start, so its first steps are the same for every scenario.")
+        lines.append(
+            "The model was saved without an initial state, so its first steps are the same for every scenario."
+        )
     return lines

@@ -1,6 +1,7 @@
 """One step of any fitted model from its scenario, as an expression. Every format prints this.
 
-Each function has a twin in `dynamics`, which computes what it writes down. A family's own part is `Kernel.express`.
+Each function has a counterpart in `dynamics`, which computes what it writes down. A family's own part is
+`Kernel.express`.
 """
 
 import functools

@@ -10,7 +10,7 @@ import numpy as np
 from tsmeta.data.domain import Domain
 from tsmeta.dynamics.system import Equation, LagSystem
 from tsmeta.models.anfis.rules import FuzzyTerm, Rule, read_rules
-from tsmeta.models.anfis.system import SILENT, Sugeno
+from tsmeta.models.anfis.system import LEAST_FIRING, Sugeno
 from tsmeta.support.errors import AssumptionWarning
 from tsmeta.support.files import file_stems
 from tsmeta.support.text import listed
@@ -83,7 +83,7 @@ def _rules(equation: Equation) -> list[tuple[Rule, float]]:
     assert isinstance(system, Sugeno)
     *rules, otherwise = read_rules(equation, (0.0,) * (len(system.table) + 1))
     has_gaps = system.shape in ("triangular", "trapezoidal") and all(rule.premises for rule in rules)
-    return [(rule, 1.0) for rule in rules] + [(otherwise, SILENT)] * has_gaps
+    return [(rule, 1.0) for rule in rules] + [(otherwise, LEAST_FIRING)] * has_gaps
 
 
 def _parameters(term: FuzzyTerm) -> Sequence[float]:

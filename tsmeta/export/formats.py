@@ -73,8 +73,8 @@ def export(
         contents = to_fis(_rule_base(systems, model, program), domain, file)
     elif ending == ".fmu" and program.uses("whole"):
         raise TsmetaError(
-            "kriging of curves, alone or in a blend, reads an input series to its end before it gives the first value, "
-            "and an FMU gets its inputs step by step. Export .html or .onnx; or fit a model without it, such as "
+            "kriging of curves, alone or in an ensemble, reads an input series to its end before it gives the first "
+            "value, and an FMU gets its inputs step by step. Export .html or .onnx; or fit a model without it, such as "
             'Auto(families=["adl", "anfis", "mlp", "state_space"]).'
         )
     elif ending == ".fmu":

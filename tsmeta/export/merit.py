@@ -5,7 +5,7 @@ import numpy as np
 from tsmeta.export.scenario import ScenarioInputs
 from tsmeta.support import expressions as ex
 from tsmeta.support.expressions import Expression
-from tsmeta.value.curves import STRAIGHT, Attribute, bend_of, corners_of
+from tsmeta.value.curves import STRAIGHT, Attribute, corners_of, curvature_of
 from tsmeta.value.function import ValueFunction, require_attributes
 
 
@@ -23,6 +23,6 @@ def merit_of(value: ValueFunction, scenario: ScenarioInputs, outputs: Expression
 
 def _worth(attribute: Attribute, level: Expression) -> Expression:
     share = ex.clip((level - attribute.worst) / (attribute.best - attribute.worst), 0.0, 1.0)
-    if abs(bend := bend_of(attribute)) < STRAIGHT:
+    if abs(curvature := curvature_of(attribute)) < STRAIGHT:
         return ex.interpolate(share, *corners_of(attribute))
-    return (ex.exp(share * -bend) - 1) / np.expm1(-bend)
+    return (ex.exp(share * -curvature) - 1) / np.expm1(-curvature)

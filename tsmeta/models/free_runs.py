@@ -66,7 +66,7 @@ def needed_warmup(ensemble: Ensemble, warmup: int | None) -> int:
     if ensemble.least_warmup <= warmup < longest and not ensemble.is_blend:
         message = (
             f"the warm-up is {warmup} rows, and a dead time looks back {longest}. The inputs before the first row are "
-            "guessed from the first, which the early predictions rest on."
+            "guessed from the first, so the early predictions are less reliable."
         )
         warnings.warn(message, AssumptionWarning, stacklevel=4)
     return ensemble.least_warmup
@@ -102,8 +102,8 @@ def as_scenarios(given: Any, domain: Domain, needed: Sequence[str], steps: int |
 def warn_without_start(ensemble: Ensemble, stacklevel: int) -> None:
     if ensemble.warmup and not ensemble.has_start:
         message = (
-            f"this model was saved without a start, so its first {ensemble.warmup} row(s) are the mean first value of "
-            "its training runs, whatever the scenario. Fit it again to learn the start."
+            f"this model was saved without an initial state, so its first {ensemble.warmup} row(s) are the mean first "
+            "value of its training runs, whatever the scenario. Fit it again to learn one."
         )
         warnings.warn(message, ExtrapolationWarning, stacklevel=stacklevel)
 

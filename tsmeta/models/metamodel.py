@@ -57,7 +57,7 @@ AT_ONCE = 8_000_000  # values of recursive predictions, or of the paths of a ban
 
 @shared_text(identify)
 class Metamodel(BaseEstimator):
-    """A surrogate of a simulation: the base of every family.
+    """A metamodel, or surrogate model, of a simulation: the base class of every family.
 
     A method of your own needs no base class: see `Surrogate`. If it is a regressor on lags, you may instead subclass
     this and write `fit_rows`. The parameters are for such a subclass.
@@ -84,7 +84,7 @@ class Metamodel(BaseEstimator):
         The rows that each run needs before the first prediction from measured values.
     n_parameters_ : int or None
     bounds_ : (float, float)
-        What predictions, paths and bands are kept within: see `Runs.from_frame`.
+        What predictions, paths and intervals are kept within: see `Runs.from_frame`.
     objective_ : str
         The objective, as far as the data allowed it: whole curves take three runs.
     notes_ : tuple of str
@@ -133,7 +133,7 @@ class Metamodel(BaseEstimator):
         self.random_state = random_state
 
     def fit_rows(self, X: Array, y: Array) -> RowRegressor:
-        """Fit the step, and return an object with `predict(X)`. It is all that a new family must write.
+        """Fit the transition function, and return an object with `predict(X)`. It is all that a new family must write.
 
         Parameters
         ----------
@@ -145,14 +145,14 @@ class Metamodel(BaseEstimator):
         raise TsmetaError(f"{type(self).__name__} has no fit_rows method. Write one, or use ADL, ANFIS or LaggedMLP.")
 
     def fit(self, runs: Runs, validation: Runs | None = None) -> Self:
-        """Choose the settings that were left out, train, and return the model itself.
+        """Choose the hyperparameters that were left out, train, and return the model itself.
 
         Parameters
         ----------
         runs : Runs
             The training data.
         validation : Runs, optional
-            Settings are judged on these runs; without them, on data carved out of `runs`.
+            Runs on which hyperparameters are chosen. Without them, a part of `runs` is held out.
         """
         require_fittable(runs)
         self._check_settings()
@@ -197,7 +197,7 @@ class Metamodel(BaseEstimator):
     def simulate(
         self, runs: RunsOrScenario, warmup: int | None = None, *, steps: int | None = None
     ) -> pd.Series | pd.DataFrame:
-        """Run freely: the model is fed its own output.
+        """Simulate whole curves: the model's own output is fed back (a free run).
 
         Parameters
         ----------
@@ -216,7 +216,7 @@ class Metamodel(BaseEstimator):
         -------
         Series, or for a list of targets a DataFrame with a column each
             With the index of the table; where `steps` stretches a table's rows, one of scenario and step. Only
-            warm-up rows are NaN. A run that blows up is returned as computed, with a `DivergenceWarning`.
+            warm-up rows are NaN. A run that diverges is returned as computed, with a `DivergenceWarning`.
         """
         require_fitted(self)
 
@@ -298,7 +298,8 @@ class Metamodel(BaseEstimator):
 
         `Generative` draws each step from a learnt distribution, and so does `Auto` where that scores better. The other
         families add resampled residuals to their curves. That gives about the right scatter at each time, but no whole
-        numbers, no two outcomes and little volatility clustering. Each path has its own draw of the fit's error.
+        numbers, no bimodal distribution and little volatility clustering. Each path has its own draw of the fit's
+        error.
 
         Parameters
         ----------
@@ -329,7 +330,7 @@ class Metamodel(BaseEstimator):
         steps: int | None = None,
         random_state: int | None = None,
     ) -> pd.DataFrame:
-        """Columns lower, median and upper of `sample`: a band for new values.
+        """Pointwise prediction intervals: the columns lower, median and upper, as quantiles of `sample`.
 
         For a list of targets, each target has these three columns under its name.
 
@@ -338,7 +339,7 @@ class Metamodel(BaseEstimator):
         runs, warmup, steps
             As in `Metamodel.simulate`.
         level : float
-            The share of new values that the band should hold.
+            The nominal coverage: the share of new values that the interval should contain.
         n, random_state
             As in `Metamodel.sample`.
         """

@@ -55,9 +55,9 @@ class ExternalSystem(Dynamics):
 
 
 class Surrogate(Metamodel):
-    """A model of your own as a `Metamodel`, with bands, Sobol indices, calibration, optimisation and `suggest`.
+    """A model of your own as a `Metamodel`, with prediction intervals and all the analyses.
 
-    Its curves are those of the model. Its random paths and bands come from the model's errors in five-fold
+    Its curves are those of the model. Its random paths and intervals come from the model's errors in five-fold
     cross-validation, which is run when they are first needed; or on the validation runs, if `fit` is given any.
 
     Parameters

@@ -43,7 +43,7 @@ def indices_over_time(found: SensitivityOverTime) -> Figure:
                 each.axvspan(clock[start] - half, clock[stop - 1] + half, color=PALE, linewidth=0, label="undefined")
             each.set(ylabel=f"{kind.replace('_', '-')} index", ylim=(-0.05, 1.05))
         axes[2].plot(clock, np.sqrt(found.variance), color="black")
-        axes[2].set(xlabel="time", ylabel=f"deviation of {found.output}", ylim=(0, None))
+        axes[2].set(xlabel="time", ylabel=f"standard deviation of {found.output}", ylim=(0, None))
         legend(figure, axes, 4)
     return figure
 
@@ -191,7 +191,7 @@ def risk(found: Risk) -> Figure:
                 )
             shown = f", first {len(CYCLE)} of {len(groups):,} scenarios" if len(groups) > len(CYCLE) else ""
             axes[0].set(xlabel="Time", ylabel="Probability by then")
-            axes[0].set_title(f"{found.event}, with 95% intervals{shown}")
+            axes[0].set_title(f"{found.event}, with 95% confidence intervals{shown}")
             if len(groups) > 1:
                 legend(figure, axes, 3)
         axes[0].set_ylim(-0.02, 1.02)

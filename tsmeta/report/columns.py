@@ -47,7 +47,7 @@ METRICS = {
     "parameters": Metric("Parameters", decimals=0),
     "rows": Metric("Rows", decimals=0),
     "coverage": Metric("Coverage", decimals=2),
-    "band_width": Metric("Band width", 1),
+    "band_width": Metric("Interval width", 1),
     "noise_floor": Metric("Noise floor", 1),
     "floor_ratio": Metric("RMSE / floor", 0, -1, 2),
     "warmup_gain": Metric("Warm-up gain", decimals=2),

@@ -20,7 +20,7 @@ TITLE = "Metamodel comparison"
 NOTATION = (
     "These are of the first fit, to four digits, in the data's own names and units. A subscript is the time step; d "
     "is a change from the step before, and dlog that of the logarithm. An ANFIS predicts the mean of its rules, each "
-    "weighted by the product of its terms' grades."
+    "weighted by the product of its membership grades."
 )
 POINTS_PER_INCH = 72.27
 PIXELS_PER_INCH = 128  # on the page

@@ -81,9 +81,9 @@ def learning_table(study: StudyView) -> Table | None:
     note = (
         "The test runs are those of the main table. Each size holds the runs of the smaller ones, drawn at random "
         "from the training and validation runs, and a model holds out its own validation data from them. Bold: best "
-        "value. Brackets: 95% interval."
+        "value. Brackets: 95% confidence interval."
     )
-    caption = f"{study.title}. Test {study.heading('rmse')} by the number of runs to learn from"
+    caption = f"{study.title}. Test {study.heading('rmse')} by the number of training runs"
     return Table("learning", caption, ["Model", *(f"{size:,}" for size in sizes)], panels, note)
 
 
@@ -108,8 +108,8 @@ def sweep_table(study: StudyView) -> Table | None:
     after = "" if mode in ("scenario", "static") else f", after a warm-up of {warmup}"
     note = (
         f"{study.heading('rmse')} {how_scored(mode)}{after}, on the splits of the main table. "
-        f"{'Bold: least validation error. ' * ('validation' in splits)}Brackets: 95% interval. The test error of a "
-        "value that is chosen by its test error is optimistically biased."
+        f"{'Bold: least validation error. ' * ('validation' in splits)}Brackets: 95% confidence interval. The test "
+        "error of a value that is chosen by its test error is optimistically biased."
     )
     caption = f"{study.title}. Error against {setting}"
     return Table("sweep", caption, [setting, *(_SPLITS[split] for split in splits)], panels, note)
@@ -142,8 +142,11 @@ def diagnostic_table(study: StudyView) -> Table | None:
     where = {"scenario": " from the scenario", "free_run": " in a free run"}.get(lead, "")
     note = ["On test data."]
     if "coverage" in modes:
-        note.append(f"Coverage: the share of values inside the {LEVEL:.0%} band{where}, with a 95% interval.")
-        note += without_paths(study, [lead], "band")
+        note.append(
+            f"Coverage: the share of values inside the {LEVEL:.0%} prediction interval{where}, with a 95% confidence "
+            "interval."
+        )
+        note += without_paths(study, [lead], "prediction interval")
     if "floor_ratio" in modes:
         floor = study.rows("noise_floor", lead)["mean"].dropna().iloc[0] / 10.0**study.exponent
         unit = f" \u00d7 {study.unit(1)}" if study.exponent else f" {study.unit(1)}".rstrip()

@@ -10,7 +10,7 @@ from matplotlib.ticker import NullLocator
 from tsmeta.report.labels import in_order, mode_title
 from tsmeta.report.style import colours, dashes_and_marker, legend, log_scale, panels
 
-CAPTION = "Test RMSE against the number of runs to learn from. A fit that failed or diverged has no point."
+CAPTION = "Test RMSE against the number of training runs. A fit that failed or diverged has no point."
 
 
 def learning_figure(rows: pd.DataFrame, names: Mapping[str, str], unit: str, narrow: bool) -> Figure:
@@ -24,7 +24,7 @@ def learning_figure(rows: pd.DataFrame, names: Mapping[str, str], unit: str, nar
                 draw_curve(each, curve["runs"], curve["rmse"], model, names)
             each.set_title(mode_title(mode))
             label_sizes(each, rows["runs"])
-        figure.supxlabel("Runs to learn from")
+        figure.supxlabel("Training runs")
         figure.supylabel(f"RMSE{unit}")
         legend(figure, axes, 4)
     return figure

@@ -19,7 +19,7 @@ _FAMILIES = {
     "LSTM": "a long short-term memory network (LSTM)",
     "StateSpace": "a neural state-space model",
     "Generative": "an autoregressive mixture density network (Bishop 1994)",
-    "Auto": "a blend of families with weights from cross-validation (stacking; Breiman 1996)",
+    "Auto": "an ensemble of families with weights from cross-validation (stacking; Breiman 1996)",
 }
 _BASELINES = {
     "response_surface": "a quadratic response surface",
@@ -56,15 +56,15 @@ def method_paragraph(studies: Sequence[StudyView]) -> str:
         f"{protocol['seed']}. It covers {listed(dict.fromkeys(kinds))}, beside a naive forecast"
         f"{f' ({labels.model(NAIVE)})' * (NAIVE in labels.own)}.",
         "All models had the same training, validation and test data, as the note under each table gives them, and "
-        f"chose their structure and settings without the test data.{unchecked}",
+        f"chose their structure and hyperparameters without the test data.{unchecked}",
         f"They were scored on the same rows: {'; '.join(modes[:-1])}{'; and ' * bool(modes[1:])}{modes[-1]}.{repeats}",
     ]
     units = [study.record["units"] for study in studies if "units" in study.record]
     if units:
         resampled = listed(dict.fromkeys("blocks of time" if name == "rows" else name for name in units))
         sentences.append(
-            f"The 95% intervals are studentised bootstrap intervals over the test {resampled}, on a logarithmic scale "
-            "for errors and on Fisher's for r."
+            f"The 95% confidence intervals are studentised bootstrap intervals over the test {resampled}, on a "
+            "logarithmic scale for errors and on Fisher's for r."
         )
         sentences += ["Replications of a scenario count as one observation."] * ("scenarios" in units)
     if made := [_TESTS[name] for name in found.significance["test"].unique() if name in _TESTS]:
@@ -76,10 +76,10 @@ def method_paragraph(studies: Sequence[StudyView]) -> str:
         if scores := [studies[0].title_of(name) for name in studies[0].asked]:
             sentences.append(f"The same was done, separately, for {listed(scores)}.")
     if (found.summary["metric"] == "coverage").any():
-        sentences.append(f"The {LEVEL:.0%} bands are quantiles of each model's random paths.")
+        sentences.append(f"The {LEVEL:.0%} prediction intervals are quantiles of each model's random paths.")
     if (found.summary["metric"] == "crps_ratio").any():
         sentences.append(
-            "Random paths were judged by the continuous ranked probability score (CRPS) and the energy score (Gneiting "
+            "Random paths were scored by the continuous ranked probability score (CRPS) and the energy score (Gneiting "
             "and Raftery 2007), with fair estimators (Ferro 2014), relative to the simulator's own replications."
         )
     return " ".join(sentences)

@@ -54,7 +54,7 @@ def fan_chart(model: Metamodel, given: Any, steps: int | None) -> Figure:
         for each, ((start, stop), target) in zip(axes, product(shown.spans(), targets), strict=True):
             rows = shown.frame.iloc[start:stop]
             times = clock(runs, rows)
-            for band, alpha, name in ((wide, 0.2, "90% band"), (narrow, 0.4, "50% band")):
+            for band, alpha, name in ((wide, 0.2, "90% prediction interval"), (narrow, 0.4, "50% prediction interval")):
                 edges = _of(model, band, target).iloc[start:stop]
                 each.fill_between(
                     times, edges["lower"], edges["upper"], color=BLUE, alpha=alpha, linewidth=0, label=name
@@ -76,7 +76,9 @@ def intervals(model: Metamodel, given: Any) -> Figure:
         for each, target in zip(axes, targets, strict=True):
             band, predicted = _of(model, bands, target), _of(model, values, target).to_numpy()
             order = np.argsort(predicted)
-            each.vlines(place, band["lower"].iloc[order], band["upper"].iloc[order], color=SKY, label="90% interval")
+            each.vlines(
+                place, band["lower"].iloc[order], band["upper"].iloc[order], color=SKY, label="90% prediction interval"
+            )
             each.plot(place, predicted[order], ".", color=BLUE, label="metamodel")
             each.plot(place, runs.frame[target].iloc[order], "x", color="black", markersize=4, label="simulation")
             each.set(xlabel="points, in order of their prediction", ylabel=target)

@@ -110,7 +110,7 @@ class Overview:
         if self.repeats > 1:
             sentences.append(f"Mean {PLUS_MINUS} standard deviation over {self.repeats} repeats.")
         elif any(cell.interval for cell in cells):
-            sentences.append("Brackets: 95% interval.")
+            sentences.append("Brackets: 95% confidence interval.")
         sentences.append("Bold: best value.")
         if TIED in marks:
             sentences.append(f"{TIED}\u00a0No model is significantly better.")

@@ -15,8 +15,8 @@ from tsmeta.report.table import FELL_BACK
 from tsmeta.support.text import broken
 
 CAPTION = (
-    "Test RMSE with its 95% interval, on a logarithmic scale. A star is the best model, a filled circle one that no "
-    "model is significantly better than, and an open circle any other. The dashed line is the naive forecast."
+    "Test RMSE with its 95% confidence interval, on a logarithmic scale. A star is the best model, a filled circle one "
+    "that no model is significantly better than, and an open circle any other. The dashed line is the naive forecast."
 )
 ROW = 0.15  # inches for a model, or a line of a title
 TICKS = 0.35  # inches under a panel

@@ -47,7 +47,7 @@ def distribution_table(study: StudyView) -> Table | None:
     ]
     if set(titles) - set(_RATIOS):
         note.append("Each further column is the CRPS of that statistic of a run.")
-    note += ["Bold: best value. Brackets: 95% interval.", *without_paths(study, [mode], "paths")]
+    note += ["Bold: best value. Brackets: 95% confidence interval.", *without_paths(study, [mode], "paths")]
     caption = f"{study.title}. Random paths beside the simulator's replications"
     return Table("distributions", caption, ["Model", *titles.values()], [("", rows)], " ".join(note))
 
@@ -78,6 +78,6 @@ def statistic_table(study: StudyView) -> Table | None:
             "r is the log return, and ACF its autocorrelation. Volatility clustering shows as a lasting "
             "autocorrelation of |r|."
         )
-    note += ["Brackets: 95% interval.", *without_paths(study, [mode], "paths")]
+    note += ["Brackets: 95% confidence interval.", *without_paths(study, [mode], "paths")]
     caption = f"{study.title}. {'Stylised facts' if is_stylised else 'Statistics of a run'}"
     return Table("statistics", caption, ["", *titles.values()], [("", body)], " ".join(note))

@@ -42,7 +42,7 @@ class Result(Findings):
     folds : DataFrame
         Which run had which part (train, validation or test) in each fold, from its first to its last time.
     learning : DataFrame
-        With `sizes`, the test RMSE by the number of runs to learn from. On the suite, the relative RMSE.
+        With `sizes`, the test RMSE by the number of training runs. On the suite, the relative RMSE.
     sweep : DataFrame
         With `sweep`, the RMSE on each split at each value of the setting.
     leaderboard, breakdown, losses : DataFrame

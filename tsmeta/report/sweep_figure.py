@@ -12,8 +12,8 @@ from tsmeta.report.labels import mode_title, value_text
 from tsmeta.report.style import BLUE, GREY, ORANGE, WIDTH, legend, log_scale, panels
 
 CAPTION = (
-    "RMSE on each split against one setting, with the 95% interval of the test error. A fit that failed or diverged "
-    "has no point."
+    "RMSE on each split against one setting, with the 95% confidence interval of the test error. A fit that failed or "
+    "diverged has no point."
 )
 LOG_SPAN = 8  # values that span this factor, in steps that grow, get a logarithmic axis
 MOST_TICKS = 7

@@ -44,7 +44,7 @@ def test_table(study: StudyView, metrics: Sequence[str]) -> Table:
     has_intervals = any(cell.interval for _, rows in panels for row in rows for cell in row)
     sentences = [study.record["description"], study.with_labels(study.record["split"]), *_models(study)]
     sentences.append(_naive(study, "skill" in splits))
-    sentences += ["Bold: best value.", "Brackets: 95% interval." * has_intervals, *_marks(study, marked)]
+    sentences += ["Bold: best value.", "Brackets: 95% confidence interval." * has_intervals, *_marks(study, marked)]
     sentences += [*_further_scores(study, metrics), fallback_note(study)]
     return Table("test", f"{study.title}. Test scores", header, panels, " ".join(filter(None, sentences)))
 

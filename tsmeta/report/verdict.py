@@ -134,7 +134,7 @@ def _bands(study: StudyView, mode: str) -> list[str]:
     }
     shares = {word: rows["mean"][chosen] for word, chosen in missed.items() if chosen.any()}
     return [
-        f"The {LEVEL:.0%} band is too {word} for {study.names(list(own.index))}: it covers "
+        f"The {LEVEL:.0%} prediction interval is too {word} for {study.names(list(own.index))}: it covers "
         f"{listed(f'{share:.0%}' for share in own)}."
         for word, own in shares.items()
     ]
@@ -156,7 +156,7 @@ def _owed_to_warm_up(study: StudyView) -> list[str]:
 
 
 def _harmed_by_warm_up(study: StudyView) -> list[str]:
-    """The other way round: measured rows lead a model astray that does well from the scenario."""
+    """The other way round: a model does well from the scenario, and badly after measured rows."""
     losses = (1 / study.rows("warmup_gain", "free_run")["mean"]).loc[lambda loss: loss >= OWES_MUCH]
     free, whole = (study.rows("rmse", mode)["status"] for mode in ("free_run", "scenario"))
     lost = list(free.index[free.str.startswith("diverged") & (whole == "ok")])

@@ -1,4 +1,4 @@
-"""The structures that a search tries, for a regressor that bends by itself and for whole curves."""
+"""The structures that a search tries, for a nonlinear regressor and for whole curves."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ LOG_RANGE = 4.0  # the ratio of largest to smallest value from which logarithms 
 
 
 def flexible_structure(runs: Runs, request: Request) -> Structure:
-    """For a regressor that bends by itself: the identified lags and any that act nonlinearly, no products."""
+    """For a nonlinear regressor: the identified lags and any that act nonlinearly, no products."""
     if request.exact is not None or not request.is_open:
         return request.dense(0)
     linear = identify_request(runs, request, "linear").structure
@@ -102,7 +102,7 @@ class ScenarioStructures:
 
     @property
     def forms(self) -> list[str]:
-        """Those that differ, for a regressor that bends."""
+        """Those that differ, for a nonlinear regressor."""
         if len(self.fixed_transforms) == len(self.requests) or self.max_lag < self.requests[0].horizon:
             return ["level"]
         return ["change", *["log"] * bool(self._in_logs)]

@@ -18,7 +18,7 @@ NORMAL_MAD = 0.6745
 
 
 def innovations(runs: Runs, values: Array) -> Array:
-    """What a series' own recent past does not foretell (Box and Jenkins' prewhitening). A step becomes a spike."""
+    """What a series' own recent past does not predict (Box and Jenkins' prewhitening). A step becomes a spike."""
     rows, ages, values = np.arange(len(values)), span_ages(runs.spans()), values - values.mean()
     past = [values[rows - np.minimum(lag, ages)] for lag in range(1, WHITENING_LAGS + 1)]
     X, some = np.column_stack([np.ones(len(rows)), *past]), np.flatnonzero(ages)[:: 1 + len(rows) // WHITENING_ROWS]

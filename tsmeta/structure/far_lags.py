@@ -61,7 +61,7 @@ def _holds_on_held_out_rows(subsets: Subsets, without: Fit, with_lag: Fit, phase
     Where the input repeats itself, so does any misfit. Rows of one phase are then held out together, and count as one
     as far as their residuals agree.
 
-    A nonlinear system answers each step with another size, which no other block foretells. So it is also enough that
+    A nonlinear system answers each step with another size, which no other block predicts. So it is also enough that
     the lag is significant in a second block by itself.
     """
     blocks = np.array_split(np.argsort(phases, kind="stable"), BLOCKS)

@@ -164,9 +164,9 @@ class _Search:
 
     def is_white(self) -> bool:
         tests = self.stages[-1].tests
-        # Durbin-Watson is biased toward 2 once the target's past is in the model, so then it has no vote.
-        votes = ["Ljung-Box", "Breusch-Godfrey"] + ([] if self.target_lags() else ["Durbin-Watson"])
-        return self.fit.is_exact or all(name in tests and tests[name].p_value >= ALPHA for name in votes)
+        # Durbin-Watson is biased toward 2 once the target's past is in the model, so it then decides nothing.
+        deciding = ["Ljung-Box", "Breusch-Godfrey"] + ([] if self.target_lags() else ["Durbin-Watson"])
+        return self.fit.is_exact or all(name in tests and tests[name].p_value >= ALPHA for name in deciding)
 
     def read_lag_length(self) -> int:
         """Where the PACF first cuts off; if it starts later, its first spike."""

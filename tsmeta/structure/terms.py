@@ -109,7 +109,7 @@ class Structure:
 
     @property
     def integrates(self) -> bool:
-        """Whether it adds up changes with nothing to pull it back, so that errors pile up."""
+        """Whether it integrates its changes with no mean reversion, so that errors accumulate."""
         levels = (v.column == self.target and v.form == "undifferenced" for v in self.fed_variables())
         return self.differenced and not any(levels)
 

@@ -18,7 +18,7 @@ def choose_transform(runs: Runs, request: Request) -> tuple[str, str]:
     """The transform, and the reason for it.
 
     Levels are kept unless the target behaves like a random walk: in an ADL on levels, its own lags sum
-    to nearly 1 and a Dickey-Fuller test cannot tell the sum from 1.
+    to nearly 1 and a Dickey-Fuller test finds the sum not significantly different from 1.
     """
     if request.transform is not None:
         given = "points have no time" if runs.is_points else "set by the arguments"

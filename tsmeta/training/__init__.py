@@ -1,1 +1,1 @@
-"""Descent, early stopping, the search over candidates and voting. Nothing here knows a family."""
+"""Descent, early stopping, the search over candidates and ensembles. Nothing here knows a family."""

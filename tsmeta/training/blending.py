@@ -1,4 +1,4 @@
-"""Falling back on a plainer model, as far as it takes to be no worse than that one."""
+"""Averaging with a simpler model, as far as it takes to be no worse than that one."""
 
 from dataclasses import dataclass, replace
 

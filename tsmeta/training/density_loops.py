@@ -158,7 +158,7 @@ def _adam_step(weights: Array, adam: Adam, number: int, rate: float) -> None:
 
 @unmanaged
 def _shrink_features(weights: Layers, amount: float) -> None:
-    """The proximal step of the group lasso, which silences a feature that does not help. The constant is spared."""
+    """The proximal step of the group lasso, which zeroes the weights of a useless feature. The constant is spared."""
     for feature in range(1, len(weights.first)):
         total = 1e-18
         for leaving in (weights.first[feature], weights.skip[feature]):

@@ -17,7 +17,7 @@ FIRST_DAMPING = 1e-2  # times the loss, which keeps the first step to about ten 
 LEAST_DAMPING = 1e-15  # times the largest curvature: below that, Cholesky's method fails
 MOST_REFUSALS = 14  # by then the damping has grown 10^31 times
 PROBE = 0.1  # the share of a step over which the errors' second derivative along it is taken
-MOST_BEND = 0.75  # of a step's length. One that would have to bend more is too long.
+MOST_ACCELERATION = 0.75  # of a step's length. One that needs a larger correction is too long.
 MOST_CORRELATION = 0.98  # errors count as at least one independent value in a hundred
 LOST_CONJUGACY = 0.2  # Powell's bound on the overlap of successive gradients
 MOST_LINE_TRIALS = 25
@@ -94,10 +94,10 @@ def levenberg_marquardt(model: M, problem: Problem, penalty: Penalty, centre: Ar
         hessian = np.diag(weights).T
         downhill = np.zeros(size)
         with np.errstate(all="ignore"):
-            for pull, block in problem.linearised(model, values, errors, balance):
+            for part, block in problem.linearised(model, values, errors, balance):
                 # The lower triangle alone, in place: mirroring and adding cost as much as a short block does.
                 hessian = blas.dsyrk(1.0, block.T, 1.0, hessian, lower=True, overwrite_c=True)
-                downhill += pull
+                downhill += part
         if not np.isfinite(hessian).all():
             return
         diagonal = hessian.diagonal().copy()
@@ -111,9 +111,9 @@ def levenberg_marquardt(model: M, problem: Problem, penalty: Penalty, centre: Ar
         for _ in range(MOST_REFUSALS):
             np.fill_diagonal(hessian, diagonal + damping)
             factor, step, failed = lapack.dposv(hessian, downhill, lower=True)
-            bend = None if failed else _bend(model, problem, (values, errors, balance), factor, step)
-            if bend is not None:
-                trial = model.moved(model.theta + step + bend)
+            acceleration = None if failed else _acceleration(model, problem, (values, errors, balance), factor, step)
+            if acceleration is not None:
+                trial = model.moved(model.theta + step + acceleration)
                 trial_values, trial_errors = problem.errors(trial)
                 with np.errstate(all="ignore"):
                     fall = loss - _loss(trial_errors * balance, weights, trial.theta - centre)
@@ -122,7 +122,7 @@ def levenberg_marquardt(model: M, problem: Problem, penalty: Penalty, centre: Ar
             damping, growth = damping * growth, growth * 2
         else:
             return
-        # Nielsen's rule: trust the quadratic model as far as it foretold the fall.
+        # Nielsen's rule: trust the quadratic model as far as it predicted the fall.
         agreement = min(1.0, fall / (step @ (downhill + damping * step)))
         damping, growth = damping * max(1 / 5, 1 - (2 * agreement - 1) ** 3), 2.0
         stalls = stalls + 1 if fall < CONVERGED * loss else 0
@@ -130,7 +130,9 @@ def levenberg_marquardt(model: M, problem: Problem, penalty: Penalty, centre: Ar
         yield model
 
 
-def _bend(model: M, problem: Problem, here: tuple[Array, Array, Array], factor: Array, step: Array) -> Array | None:
+def _acceleration(
+    model: M, problem: Problem, here: tuple[Array, Array, Array], factor: Array, step: Array
+) -> Array | None:
     """What keeps a step in a curved valley (geodesic acceleration; Transtrum and Sethna 2012), where that is cheap."""
     if not isinstance(problem, CheapGradient):
         return np.zeros_like(step)
@@ -138,8 +140,8 @@ def _bend(model: M, problem: Problem, here: tuple[Array, Array, Array], factor: 
     with np.errstate(all="ignore"):
         ahead, behind = (problem.errors(model.moved(model.theta + side * step))[1] for side in (PROBE, -PROBE))
         downhill = problem.downhill(model, values, (ahead + behind - 2 * errors) / PROBE**2, balance)
-        bend = lapack.dpotrs(factor, downhill, lower=True)[0] / 2
-        return bend if np.linalg.norm(bend) <= MOST_BEND * np.linalg.norm(step) else None
+        acceleration = lapack.dpotrs(factor, downhill, lower=True)[0] / 2
+        return acceleration if np.linalg.norm(acceleration) <= MOST_ACCELERATION * np.linalg.norm(step) else None
 
 
 def conjugate_gradient(model: M, problem: Problem, penalty: Penalty, centre: Array | float = 0.0) -> Iterator[M]:
@@ -154,7 +156,7 @@ def conjugate_gradient(model: M, problem: Problem, penalty: Penalty, centre: Arr
     length, since_restart = 1e-3, len(model.theta)
     while loss > EXACT * errors.size:
         with np.errstate(all="ignore"):
-            downhill = sum(pull for pull, _ in problem.linearised(model, values, errors, balance))
+            downhill = sum(part for part, _ in problem.linearised(model, values, errors, balance))
         downhill = downhill - weights * (model.theta - centre)
         if not 0 < downhill @ downhill < np.inf:
             return
@@ -173,8 +175,8 @@ def conjugate_gradient(model: M, problem: Problem, penalty: Penalty, centre: Arr
                 trial_loss = _loss(trial_errors * balance, weights, trial.theta - centre)
             if trial_loss < (loss if best is None else best[0]):
                 best = trial_loss, trial, trial_values, trial_errors
-            bend = (trial_loss - loss + slope * length) / length**2
-            lowest = float(np.clip(slope / (2 * bend) if bend > 0 else np.inf, length / 20, length * 20))
+            curvature = (trial_loss - loss + slope * length) / length**2
+            lowest = float(np.clip(slope / (2 * curvature) if curvature > 0 else np.inf, length / 20, length * 20))
             if best is not None and abs(lowest / length - 1) < 0.05:
                 break
             length = lowest

@@ -21,7 +21,7 @@ RESOLUTION = 1e-3  # of an output's deviation. Smaller errors count as this, les
 class RolloutError:
     """Measured less modelled, over the deviation of each equation's outcome.
 
-    Outputs marked in `changes` count by their changes from row to row, which noise that piles up does not sway.
+    Outputs marked in `changes` count by their changes from row to row, which accumulated noise does not affect.
     Those in `unlogged` count in their own units, though their state is a logarithm. With `stride`, the curvature
     comes from every so-manyth row: the gradient stays exact, and smooth curves lose nothing.
     """

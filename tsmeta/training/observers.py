@@ -20,7 +20,7 @@ ROWS, FEWEST_PASSES = 10_000, 40  # that are run for one observer
 STEPS, DECAY = 12, 0.03
 # Half of the free runs are as short as the warm-up, and the others this many times as long.
 LONGER = 6
-# One lead in so many is this many warm-ups long: an observer that slowly goes astray must pay for it.
+# One lead in so many is this many warm-ups long: that penalises an observer which slowly diverges.
 RARELY, LONG_LEAD = 5, 15
 # Over so many rows one step ahead, the first share of the lasting gain is kept whose error is within twice the least.
 FILTERED_ROWS, LASTING_SHARES, ASTRAY = 30_000, (1.0, 0.5, 0.2, 0.0), 2.0
@@ -83,7 +83,7 @@ def _free_runs(data: TrainingData, system: HiddenSystem) -> tuple[Array, Array]:
 def _trained(
     trainer: Trainer, system: HiddenSystem, observer: Observer, passes: Passes, parts: tuple[Part, Part]
 ) -> Observer:
-    """Pulled toward what it was."""
+    """Shrunk toward what it was."""
     system = replace(system, observers=(observer,), trained=parts)
     if not len(passes):
         return observer

@@ -7,7 +7,7 @@ import numpy as np
 from tsmeta.training.trainer import Trial
 
 TYPICAL = 0.3  # the quantile of a fold's scores that stands for its difficulty, as the worst trials are wild
-CHOSEN_SHARE, MOST_PER_FOLD = 4, 6  # one trial in four gets a vote, up to six of a fold
+CHOSEN_SHARE, MOST_PER_FOLD = 4, 6  # one trial in four joins the ensemble, up to six of a fold
 
 
 def ranked(trials: list[Trial]) -> list[Trial]:

@@ -52,7 +52,7 @@ def curve_stages(trainer: Trainer, system: Trainable, spans: Array, steps: int, 
 
 
 class WholeCurves(Schedule):
-    """Candidates race on one fold of scenarios. Each final training is judged on another, and ends on all of them."""
+    """Candidates are compared on one fold. Each final training is validated on another, and ends on all of them."""
 
     clear_gain = 0.97  # a fold of a few scenarios cannot tell smaller differences
 

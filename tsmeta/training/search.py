@@ -1,4 +1,4 @@
-"""The one search over candidates: explore, finish the best, and let them vote.
+"""The one search over candidates: explore, finish the best, and keep those as an ensemble.
 
 A family says which candidates there are, in a `SearchSpace`. An objective says how one is trained and judged,
 in a `Schedule`.
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from tsmeta.data.splits.groups import Fold
-from tsmeta.dynamics.ensemble import vote
+from tsmeta.dynamics.ensemble import trimmed_mean
 from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.support.deadline import seconds_left
 from tsmeta.training import ranking
@@ -26,16 +26,17 @@ DRAWING_SHARE, VARYING_SHARE = 0.45, 0.88
 MOST_TRIALS = 300
 PARENTS = 6  # variants come from the best one in this many
 EXACT = 1e-6  # of an output's deviation. Candidates with smaller errors tie, so that the plainest is kept.
-VOTE_TOLERANCE = 1.01  # more voters are steadier, so they may score this much worse
+VOTE_TOLERANCE = 1.01  # a larger ensemble is steadier, so they may score this much worse
 
 Begin = Callable[[Array], Trial]  # an untrained model, set up on these spans
 
 
 @dataclass(frozen=True)
-class Ladder:
-    """Values of one setting, tried in turn on the best candidate so far.
+class SearchAxis:
+    """One axis of the coordinate search: values of one hyperparameter, tried in turn on the best candidate so far.
 
-    It is left when the share `until` of the budget is spent, or after `misses` values in a row that did not pay.
+    It is left when the share `until` of the budget is spent, or after `misses` values in a row that did not lower the
+    validation error.
     """
 
     setting: str
@@ -45,10 +46,10 @@ class Ladder:
 
 
 class SearchSpace:
-    """A family's candidates, which are frozen dataclasses. With no ladders, there is only the first."""
+    """A family's candidates, which are frozen dataclasses. With no axes, there is only the first."""
 
     first: Any
-    ladders: Sequence[Ladder] = ()
+    axes: Sequence[SearchAxis] = ()
 
     def begin(self, candidate: Any, spans: Array) -> Trial:
         raise NotImplementedError
@@ -75,7 +76,7 @@ class Schedule:
     folds: list[Fold]
     clear_gain: float  # a rival that is no smaller must bring the score down to this share
     finals: int  # the most models that are trained in full
-    fewest_finals = 1  # that are trained even beyond the budget, and vote
+    fewest_finals = 1  # that are trained even beyond the budget, and join the ensemble
     is_cheap = False  # whether hundreds of trials fit into the budget
     votes = True  # or else the best alone is kept
     exact = EXACT
@@ -106,7 +107,7 @@ class Schedule:
 
 
 def search(space: SearchSpace, schedule: Schedule, restarts: int | None = None) -> list[Trial]:
-    """The models that get a vote, best first. `restarts` fixes how many are trained from random starts."""
+    """The members of the ensemble, best first. `restarts` fixes how many are trained from random starts."""
     trainer = schedule.trainer
 
     def beginning(candidate: Any) -> Begin:
@@ -120,7 +121,7 @@ def search(space: SearchSpace, schedule: Schedule, restarts: int | None = None) 
         return schedule.screen(beginning(candidate), fold)
 
     finalists: Sequence[Trial | None]
-    if not space.ladders:
+    if not space.axes:
         finalists, most = [None], restarts or 1
     elif schedule.is_cheap:
         finalists = _scatter(space, schedule, screen, restarts or MOST_TRIALS)
@@ -140,19 +141,19 @@ def search(space: SearchSpace, schedule: Schedule, restarts: int | None = None) 
     if len({trial.fold for trial in finished}) > 1 or schedule.is_cheap:
         return finished  # they were judged on different rows, so none is left to choose among them by
     finished.sort(key=lambda trial: trial.score)
-    return _best_voters(finished, schedule) if schedule.votes and space.ladders else finished[:1]
+    return _best_voters(finished, schedule) if schedule.votes and space.axes else finished[:1]
 
 
 def _climb(space: SearchSpace, schedule: Schedule, screen: Callable[[Any], list[Trial]]) -> list[Trial]:
-    """Where trials are dear: change one setting at a time, and keep a change that clearly pays."""
+    """Coordinate search: change one hyperparameter at a time, and keep a change that clearly lowers the error."""
     leader = screen(space.first)[-1]
     tried = {space.first: leader}
-    for ladder in space.ladders:
+    for axis in space.axes:
         misses = 0
-        for value in ladder.values:
-            if misses >= ladder.misses or schedule.trainer.share_spent > ladder.until or schedule.trainer.is_exhausted:
+        for value in axis.values:
+            if misses >= axis.misses or schedule.trainer.share_spent > axis.until or schedule.trainer.is_exhausted:
                 break
-            candidate = space.vary(leader.candidate, ladder.setting, value)
+            candidate = space.vary(leader.candidate, axis.setting, value)
             if candidate is None or candidate in tried:
                 continue
             tried[candidate] = rival = screen(candidate)[-1]
@@ -183,11 +184,11 @@ def _scatter(
 
 
 def _best_voters(ranked: list[Trial], schedule: Schedule) -> list[Trial]:
-    """As many of the best as vote best together."""
+    """The best trials, in the number whose ensemble has the least error."""
     score = schedule.score(ranked[0])
     paths = [
         score.rollout.outputs(trial.system) if trial.held_out_path is None else trial.held_out_path for trial in ranked
     ]
-    scores = np.array([score.of_path(vote(paths[: place + 1])) for place in range(len(paths))])
+    scores = np.array([score.of_path(trimmed_mean(paths[: place + 1])) for place in range(len(paths))])
     count = len(scores) - int(np.argmax(scores[::-1] <= VOTE_TOLERANCE * scores.min()))
     return ranked[: max(count, schedule.fewest_finals)]

@@ -1,4 +1,4 @@
-"""Weights for a blend of models, from their errors on held-out rows (stacking; Breiman 1996)."""
+"""Weights for an ensemble of models, from their errors on held-out rows (stacking; Breiman 1996)."""
 
 import numpy as np
 from scipy.optimize import nnls

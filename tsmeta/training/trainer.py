@@ -29,7 +29,7 @@ from tsmeta.training.validation import ValidationScore, pooled_rmse
 PATIENCE = 12  # steps of Levenberg-Marquardt without a gain
 # A step of conjugate gradient achieves far less.
 FIRST_ORDER_STEPS, FIRST_ORDER_PATIENCE = 10, 100
-BLOWN_UP = 100.0  # times the least held-out error. Such a model gets no further stage, and no vote.
+BLOWN_UP = 100.0  # times the least held-out error. Such a model gets no further stage, and joins no ensemble.
 FIRST_WORK, FIRST_SECONDS = 0.1, 0.2  # the pace that is assumed until some work has been timed
 
 Trainable = LagSystem | HiddenSystem

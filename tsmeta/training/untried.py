@@ -1,6 +1,6 @@
 """Judging models by how they behave on scenarios that nobody simulated.
 
-A recursion that fits every training run can still go astray on a new one, and a fold of a few scenarios rarely shows
+A recursion that fits every training run can still diverge on a new one, and a fold of a few scenarios rarely shows
 it. It takes no answer to see that: such a model leaves the range of the outputs, or the company of its fellows.
 """
 
@@ -16,13 +16,13 @@ from tsmeta.training.data import TrainingData
 from tsmeta.training.trainer import BLOWN_UP, Trainable, Trial
 from tsmeta.training.validation import pooled_rmse
 
-NEW_SCENARIOS, MOST_ROWS = 200, 25_000  # enough to meet a corner in which one scenario in fifty goes astray
+NEW_SCENARIOS, MOST_ROWS = 200, 25_000  # enough to meet a corner in which one scenario in fifty diverges
 # A sound model leaves the outputs' range by less than its width. Beyond that the score is multiplied by the number of
 # widths, but only up to this many, since the simulator itself may go that far.
 MOST_HANDICAP = 2.0
-FEWEST_VOTERS = 3  # so that a median outvotes one that goes astray
+FEWEST_VOTERS = 3  # so that a median ignores one that diverges
 MOST_VOTERS = 5  # more make the model larger and slower, and hardly better
-ASTRAY = 2.0  # times the distance from the median within which the closest voters stay
+ASTRAY = 2.0  # times the distance from the median within which the closest members stay
 
 
 def recombined(runs: Runs, rng: np.random.Generator) -> Runs:
@@ -55,8 +55,8 @@ class Untried:
         return factor
 
     def voters(self, trials: Sequence[Trial], most: int = MOST_VOTERS) -> tuple[list[Trial], list[Trial]]:
-        """The trials that get a vote, and the others; in both, the closest to the median of all comes first."""
-        # A vote outweighs one fit that blew up, but not several.
+        """The trials that join the ensemble, and the others; in both, the closest to the median of all comes first."""
+        # A trimmed mean outweighs one fit that blew up, but not several.
         bar = max(BLOWN_UP * min(trial.score for trial in trials), float(np.max(self.high - self.low)))
         lost, trials = [t for t in trials if t.score > bar], [t for t in trials if not t.score > bar]
         if len(trials) <= FEWEST_VOTERS:

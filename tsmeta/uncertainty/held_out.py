@@ -10,7 +10,7 @@ import numpy as np
 from tsmeta.data.runs import Runs
 from tsmeta.data.spans import chop
 from tsmeta.data.splits.groups import Fold
-from tsmeta.dynamics.ensemble import Ensemble, vote
+from tsmeta.dynamics.ensemble import Ensemble, trimmed_mean
 from tsmeta.dynamics.interface import measured_in
 from tsmeta.support.arrays import Array
 from tsmeta.training.trainer import Trial
@@ -35,11 +35,11 @@ class Curves:
 
     @classmethod
     def of_trials(cls, trials: Sequence[Trial], folds: Sequence[Fold]) -> Curves:
-        """On each fold, the vote of the trials that did not see it."""
+        """On each fold, the trimmed mean of the trials that did not see it."""
         parts = []
         for fold in sorted({trial.fold for trial in trials}):
             paths = [trial.held_out_path for trial in trials if trial.fold == fold and trial.held_out_path is not None]
-            parts.append(cls(folds[fold][1], vote(paths)))
+            parts.append(cls(folds[fold][1], trimmed_mean(paths)))
         return cls.joined(parts)
 
     @classmethod

@@ -10,7 +10,7 @@ from scipy import optimize
 from tsmeta.support.arrays import Array
 from tsmeta.support.errors import TsmetaError, check_choice
 
-STRAIGHT = 1e-9  # a smaller bend is none
+STRAIGHT = 1e-9  # a smaller curvature is none
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Attribute:
             In the output's units.
         """
         share = np.clip(_share(self, level), 0, 1)
-        return np.interp(share, *corners_of(self)) if self.midpoint is None else _exponential(share, bend_of(self))
+        return np.interp(share, *corners_of(self)) if self.midpoint is None else _exponential(share, curvature_of(self))
 
 
 def _share(attribute: Attribute, level: ArrayLike) -> Array:
@@ -84,13 +84,13 @@ def corners_of(attribute: Attribute) -> tuple[Array, Array]:
     return shares, values
 
 
-def bend_of(attribute: Attribute) -> float:
+def curvature_of(attribute: Attribute) -> float:
     """The curvature of the exponential through the midpoint; 0 if there is none."""
     if attribute.midpoint is None:
         return 0.0
     half = _share(attribute, attribute.midpoint)
-    return optimize.brentq(lambda bend: _exponential(half, bend) - 0.5, -500, 501, xtol=1e-14)
+    return optimize.brentq(lambda curvature: _exponential(half, curvature) - 0.5, -500, 501, xtol=1e-14)
 
 
-def _exponential(share: Array, bend: float) -> Array:
-    return share if abs(bend) < STRAIGHT else np.expm1(-bend * share) / np.expm1(-bend)
+def _exponential(share: Array, curvature: float) -> Array:
+    return share if abs(curvature) < STRAIGHT else np.expm1(-curvature * share) / np.expm1(-curvature)

@@ -95,7 +95,7 @@ def fit_scores(values: Array, ratings: Array, *, interactions: bool) -> tuple[Ar
         remedy = ", or fit additive weights with interactions=False" if interactions else ""
         raise TsmetaError(
             f"{len(ratings)} rated outcome(s) do not fix the {basis.shape[1]} free weight(s), and any assessment "
-            f"error would flatter. Rate more, and more varied, outcomes{remedy}."
+            f"error would be too low. Rate more, and more varied, outcomes{remedy}."
         )
     lower, higher = np.array(_steps_up(count)).T
     rises, least = basis[higher] - basis[lower], base[lower] - base[higher]

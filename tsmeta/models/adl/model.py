@@ -205,7 +205,7 @@ class ADL(LaggedModel):
         else:
             lines.append(f"Robust errors are {fit.robust_kind}.")
             lines.append(
-                f"{fit.rows:,} rows; residual deviation {fit.sigma:.4g}; R^2 {fit.r2:.6f} (adjusted "
+                f"{fit.rows:,} rows; residual standard deviation {fit.sigma:.4g}; R^2 {fit.r2:.6f} (adjusted "
                 f"{fit.adjusted_r2:.6f}); AIC {fit.aic:.1f}; BIC {fit.bic:.1f}"
             )
             if structure.terms:
@@ -219,7 +219,7 @@ class ADL(LaggedModel):
             if FOLLOWS in identification.stop_reason:
                 lines.append(wrap(f"The {FOLLOWS}{identification.stop_reason.partition(FOLLOWS)[2]}.", "    "))
             if len(identification.stages) > 2 or identification.stages[-1].changes:
-                lines.append("The terms were chosen on these data, which makes their p-values optimistic.")
+                lines.append("The terms were chosen on these data, so their p-values are optimistically biased.")
         return lines
 
     def _describe_whole(self) -> list[str]:

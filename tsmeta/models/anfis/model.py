@@ -48,7 +48,7 @@ SCREENING_EPOCHS = 12  # enough to rank layouts
 NEARLY_BEST = 1.005  # of layouts this close to the least error, the one with the fewest rules is taken
 VERY_FEW = 30  # rows
 REVISIONS = 3
-REFINING_DECAY = 1.0  # the pull toward the one-step fit, in training on free runs
+REFINING_DECAY = 1.0  # the shrinkage toward the one-step fit, in training on free runs
 SCENARIO_BUDGET = 50.0  # nominal seconds, which only a large ensemble reaches
 MOST_SUMMARISED = 16  # rules
 
@@ -63,9 +63,9 @@ class ANFIS(LaggedModel):
         "identified" is NeuroFuzzy training: an ADL finds lags, squares and products, which are kept if
         they do better on held-out data. "given" uses the inputs as they come, with any lags that are named.
     n_terms : int, list or dict, optional
-        Terms per column; a list has one count per input, a dict names columns.
+        Membership functions (terms) per column; a list has one count per input, a dict names columns.
     membership : {"bell", "gaussian", "triangular", "trapezoidal"}
-        The shape of the terms.
+        The shape of the membership functions.
     placement : {"even", "cmeans"}
         Where the terms of a grid start: evenly over each column's range, or by fuzzy c-means.
     partition : {"auto", "grid", "cluster"}
@@ -78,8 +78,8 @@ class ANFIS(LaggedModel):
     epochs : int, optional
         Left out, learning stops when the held-out error does.
     shrinkage : float, optional
-        The pull of each rule toward one global linear model; 0 is plain least squares. Left out, it is
-        chosen by leave-one-out cross-validation, or for whole curves on validation scenarios.
+        The strength of the penalty that shrinks each rule toward one linear model; 0 is plain least squares. Left out,
+        it is chosen by leave-one-out cross-validation, or for whole curves on validation scenarios.
     step_size : float
         The premises' first step, in standard deviations.
     budget : float, optional
@@ -200,7 +200,7 @@ class ANFIS(LaggedModel):
             WholeCurves(trainer, is_cold=False),
         )
         (best,) = search(space, schedule)
-        note = f"On validation scenarios the linear model scores {linear.score:.4g}, and the rules {best.score:.4g}."
+        note = f"The validation RMSE of the linear model is {linear.score:.4g}, and the rules {best.score:.4g}."
         curve = Curve((), (), best.curve, int(np.argmin(best.curve)) + 1)
         details = {"curve_": curve, "shrinkage_": best.candidate.shrinkage, "validation_": (note,)}
         return Trained(Ensemble.of(best.system), [details] * len(requests), Curves.of_trials([best], schedule.folds))
@@ -229,7 +229,7 @@ class ANFIS(LaggedModel):
         self, chosen: Candidate, fold: Fold, settings: Settings
     ) -> tuple[Candidate, tuple[str, ...]]:
         """Where held-out rows are at rest, the identified structure stands, and rules must be far better than one."""
-        note = "The held-out rows are at rest, and cannot judge a structure."
+        note = "The validation rows are in steady state, so they cannot confirm a nonlinearity."
         if (self.partition, self.n_terms, self.n_rules, self.premises) != ("auto", None, None, None):
             return chosen, (note,)
         single = cross_validate(chosen.rows, Layout(()), [fold], settings, 1)
@@ -327,7 +327,7 @@ def _validate(
 ) -> tuple[Candidate, tuple[str, ...]]:
     """Step 5: keep the derived structure only if it, or a revision, beats the plain one on held-out data."""
     candidate, bar = best_for(derived), best_for(plain)
-    notes = [f"The plain structure ({plain}) has held-out RMSE {bar.error:.4g}."]
+    notes = [f"The plain structure ({plain}) has a validation RMSE of {bar.error:.4g}."]
     for revision in range(REVISIONS + 1):
         notes.append(f"The {'revised' if revision else 'derived'} structure ({derived}) has {candidate.error:.4g}.")
         if candidate.error <= bar.error:

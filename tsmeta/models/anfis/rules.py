@@ -8,7 +8,7 @@ import numpy as np
 
 from tsmeta.dynamics.system import Equation
 from tsmeta.models.adl.inference import to_user_units
-from tsmeta.models.anfis.system import SILENT, Sugeno
+from tsmeta.models.anfis.system import LEAST_FIRING, Sugeno
 from tsmeta.models.lagged.equations import linear_equation
 from tsmeta.support import latex, text
 from tsmeta.support.arrays import Array
@@ -124,9 +124,9 @@ def write_rules(rules: list[Rule], response: str, form: str, digits: int, most: 
     ]
     listed.append(("", "ELSE", f"{response} = {otherwise.conclusion(digits)}", f"{otherwise.support:.2f}"))
     note = (
-        "A rule's strength is the product of its terms' grades. The prediction is the mean of the rules' outputs, "
-        f"weighted by strength; ELSE answers where the strengths sum to less than {SILENT:g}. Support is the "
-        "number of training rows' worth of firing; unsupported rules follow the global linear model."
+        "A rule's firing strength is the product of its membership grades. The prediction is the mean of the rules' "
+        f"outputs, weighted by strength; ELSE answers where the strengths sum to less than {LEAST_FIRING:g}. Support "
+        "is the number of training rows' worth of firing; unsupported rules follow the global linear model."
     )
     note += f" Grades: {_FORMULAS[terms[0].shape]}." if terms else ""
     if most is not None and len(ranked) > most:

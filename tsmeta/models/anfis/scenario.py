@@ -11,7 +11,7 @@ from tsmeta.models.anfis.partition import Layout, partition
 from tsmeta.models.anfis.training import Settings
 from tsmeta.support.arrays import Array
 from tsmeta.training.data import TrainingData
-from tsmeta.training.search import Ladder, SearchSpace
+from tsmeta.training.search import SearchAxis, SearchSpace
 from tsmeta.training.trainer import Trial
 
 SHRINKAGE, OTHER_SHRINKAGES = 1.0, (0.01, 100.0)  # relative to the variance of the errors
@@ -28,7 +28,7 @@ class RuleBase:
 
 
 class RuleBases(SearchSpace):
-    """Every rule starts as the linear model and is pulled toward it, so the first curves are that model's."""
+    """Every rule starts as the linear model and is shrunk toward it, so the first curves are that model's."""
 
     def __init__(
         self, data: TrainingData, linear: LagSystem, options: Sequence[Sequence[Layout]], settings: Settings
@@ -38,9 +38,9 @@ class RuleBases(SearchSpace):
         layouts = [tuple(own[min(place, len(own) - 1)] for own in options) for place in places]
         shrinkage = SHRINKAGE if settings.shrinkage is None else settings.shrinkage
         self.first, *others = sorted((RuleBase(each, shrinkage) for each in layouts), key=self.size)
-        self.ladders = [
-            Ladder("layouts", [other.layouts for other in others], CHOOSING_SHARE),
-            Ladder("shrinkage", OTHER_SHRINKAGES if settings.shrinkage is None else (), CHOOSING_SHARE),
+        self.axes = [
+            SearchAxis("layouts", [other.layouts for other in others], CHOOSING_SHARE),
+            SearchAxis("shrinkage", OTHER_SHRINKAGES if settings.shrinkage is None else (), CHOOSING_SHARE),
         ]
 
     def size(self, candidate: RuleBase) -> int:

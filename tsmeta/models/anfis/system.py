@@ -16,7 +16,7 @@ from tsmeta.support.jit import inline, jit
 SHAPES = ("triangular", "trapezoidal", "gaussian", "bell")
 TRIANGULAR, TRAPEZOIDAL, GAUSSIAN, BELL = range(4)
 SIZES = (3, 4, 2, 3)  # (a, b, c); (a, b, c, d); (centre, sigma); (half-width, slope, centre)
-SILENT = 1e-250  # a total firing strength below this is no firing, and the ELSE rule answers
+LEAST_FIRING = 1e-250  # a total firing strength below this is no firing, and the ELSE rule answers
 NARROWEST = 1e-3  # standard deviations
 HEAD = 6  # meta: columns, terms, rules, premises per rule, shape, parameters per term; then the two tables
 
@@ -34,17 +34,17 @@ def _grade(shape: int, theta: Array, p: int, x: float) -> float:
 
 
 @inline
-def _pass_back(shape: int, theta: Array, p: int, x: float, grade: float, pull: float, gradient: Array) -> float:
-    """Add pull * d log(grade) / d parameters to `gradient`; return pull * d log(grade) / dx."""
+def _pass_back(shape: int, theta: Array, p: int, x: float, grade: float, derivative: float, gradient: Array) -> float:
+    """Add derivative * d log(grade) / d parameters to `gradient`; return derivative * d log(grade) / dx."""
     if grade <= 0.0 or grade >= 1.0:
         return 0.0
     if shape == GAUSSIAN:
         z = (x - theta[p]) / theta[p + 1]
-        gradient[p] += pull * z / theta[p + 1]
-        gradient[p + 1] += pull * z * z / theta[p + 1]
-        return -pull * z / theta[p + 1]
+        gradient[p] += derivative * z / theta[p + 1]
+        gradient[p + 1] += derivative * z * z / theta[p + 1]
+        return -derivative * z / theta[p + 1]
     if shape == BELL:
-        offset, common = x - theta[p + 2], pull * (1.0 - grade)
+        offset, common = x - theta[p + 2], derivative * (1.0 - grade)
         gradient[p] += common * 2.0 * theta[p + 1] / theta[p]
         gradient[p + 1] -= common * np.log((offset / theta[p]) ** 2)
         gradient[p + 2] += common * 2.0 * theta[p + 1] / offset
@@ -52,9 +52,9 @@ def _pass_back(shape: int, theta: Array, p: int, x: float, grade: float, pull: f
     top = p + 1 + (shape == TRAPEZOIDAL)
     foot, shoulder = (p, p + 1) if x < theta[p + 1] else (top + 1, top)
     near, run = 1.0 / (x - theta[foot]), 1.0 / (theta[shoulder] - theta[foot])
-    gradient[foot] += pull * (run - near)
-    gradient[shoulder] -= pull * run
-    return pull * near
+    gradient[foot] += derivative * (run - near)
+    gradient[shoulder] -= derivative * run
+    return derivative * near
 
 
 @inline
@@ -70,7 +70,7 @@ def _fire(theta: Array, meta: Array, x: Array, grades: Array, strengths: Array) 
             strength *= grades[table[r * premises + d]]
         strengths[r] = strength
         total += strength
-    fires = total > SILENT
+    fires = total > LEAST_FIRING
     for r in range(rules):
         strengths[r] = strengths[r] / total if fires else 0.0
     return fires
@@ -96,21 +96,21 @@ def _combine(theta: Array, meta: Array, x: Array, strengths: Array, outputs: Arr
 
 
 @inline
-def _pulls(meta: Array, strengths: Array, outputs: Array, value: float, pulls: Array) -> None:
+def _term_derivatives(meta: Array, strengths: Array, outputs: Array, value: float, derivatives: Array) -> None:
     """d value / d log(grade) of each term."""
     terms, premises = meta[1], meta[3]
     table = meta[HEAD + terms :]
     for m in range(terms):
-        pulls[m] = 0.0
+        derivatives[m] = 0.0
     for r in range(meta[2]):
-        pull = strengths[r] * (outputs[r] - value)
+        derivative = strengths[r] * (outputs[r] - value)
         for d in range(premises):
-            pulls[table[r * premises + d]] += pull
+            derivatives[table[r * premises + d]] += derivative
 
 
 def _sugeno_row(theta: Array, meta: Array, x: Array, work: Array, differentiate: bool) -> float:
     k, terms, rules, size = meta[0], meta[1], meta[2], len(theta)
-    grades, pulls = work[size + k :], work[size + k + terms :]
+    grades, derivatives = work[size + k :], work[size + k + terms :]
     strengths, outputs = work[size + k + 2 * terms :], work[size + k + 2 * terms + rules :]
     fires, otherwise = _fire(theta, meta, x, grades, strengths), size - k - 1
     value = _combine(theta, meta, x, strengths, outputs) if fires else _conclude(theta, otherwise, x, k)
@@ -124,10 +124,12 @@ def _sugeno_row(theta: Array, meta: Array, x: Array, work: Array, differentiate:
                 work[start + i] = weight * x[i]
                 work[size + i] += weight * theta[start + i]
         if fires:
-            _pulls(meta, strengths, outputs, value, pulls)
+            _term_derivatives(meta, strengths, outputs, value, derivatives)
             for m in range(terms):
                 column = meta[HEAD + m]
-                work[size + column] += _pass_back(meta[4], theta, m * meta[5], x[column], grades[m], pulls[m], work)
+                work[size + column] += _pass_back(
+                    meta[4], theta, m * meta[5], x[column], grades[m], derivatives[m], work
+                )
     return value
 
 
@@ -147,7 +149,7 @@ def backward_pass(
     """The errors, and the direction in which the premise parameters lower their squares fastest."""
     k, terms = meta[0], meta[1]
     errors, downhill = np.empty(len(X)), np.zeros(terms * meta[5])
-    outputs, pulls = np.empty(meta[2]), np.empty(terms)
+    outputs, derivatives = np.empty(meta[2]), np.empty(terms)
     for i in range(len(X)):
         x, firing = X[i], strengths[i]
         if firing.sum() == 0.0:
@@ -155,9 +157,11 @@ def backward_pass(
             continue
         value = _combine(theta, meta, x, firing, outputs)
         errors[i] = y[i] - value
-        _pulls(meta, firing, outputs, value, pulls)
+        _term_derivatives(meta, firing, outputs, value, derivatives)
         for m in range(terms):
-            _pass_back(meta[4], theta, m * meta[5], x[meta[HEAD + m]], grades[i, m], errors[i] * pulls[m], downhill)
+            _pass_back(
+                meta[4], theta, m * meta[5], x[meta[HEAD + m]], grades[i, m], errors[i] * derivatives[m], downhill
+            )
     return errors, downhill
 
 
@@ -229,7 +233,7 @@ class Sugeno(Kernel):
             grades = ex.clip(ex.if_less(rising, falling, rising, falling), 0.0, 1.0)
         strengths = math.prod((grades[terms] for terms in self.table.T), start=ex.of(np.ones(len(self.table))))
         total, outputs = ex.total(strengths), self.consequents @ ex.join([x, 1])
-        return ex.if_less(SILENT, total, (strengths / total) @ outputs[:-1], outputs[-1])
+        return ex.if_less(LEAST_FIRING, total, (strengths / total) @ outputs[:-1], outputs[-1])
 
     def is_consistent(self) -> bool:
         if len(self.meta) < HEAD or self.meta.min() < 0 or self.meta[4] >= len(SHAPES):

@@ -1,4 +1,4 @@
-"""Choosing what draws the random paths: the blend with its residuals, or a generative model."""
+"""Choosing what draws the random paths: the ensemble with resampled residuals, or a generative model."""
 
 from collections.abc import Sequence
 
@@ -87,7 +87,7 @@ def choose_paths(
         ratio, runs = _compared(training, uncertainty)
     judged = f"On {counted(runs, 'run')}, the CRPS of values, changes, peaks and roughness was"
     if ratio < 1:
-        note = f"Random paths come from a generative model, so their mean is not quite the curve. {judged}"
-        return PathSource(training.system, (f"{note} {ratio:.2f} times that of the blend with its residuals.",))
-    note = f"Random paths are the blend with its residuals. {judged}"
+        note = f"Random paths come from a generative model, so their mean differs a little from `simulate`. {judged}"
+        return PathSource(training.system, (f"{note} {ratio:.2f} times that of resampled residuals.",))
+    note = f"Random paths are the ensemble's curve plus resampled residuals. {judged}"
     return PathSource(notes=(f"{note} {1 / ratio:.2f} times that of a generative model.",))

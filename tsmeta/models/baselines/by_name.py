@@ -28,10 +28,10 @@ def baseline(name: str, **settings: Any) -> Metamodel:
     Parameters
     ----------
     name : str
-        "response_surface", "splines", "rbf", "kriging" and "polynomial_narx" are steps over lags. "curve_kriging",
+        "response_surface", "splines", "rbf", "kriging" and "polynomial_narx" are regressions on lags. "curve_kriging",
         "trees" and "lstm" map the scenario to whole curves, and read no measured output.
     **settings
-        Any of the following. All take `random_state`, and those with a step take the settings of lags.
+        Any of the following. All take `random_state`, and the regressions on lags take the structure settings.
     max_rows : int, optional
         For the first four. On more rows than this, a random subset is fitted: by default kriging 600, rbf 10,000 and
         the others 50,000.

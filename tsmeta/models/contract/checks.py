@@ -26,7 +26,7 @@ ROUNDING = 1e-4  # of an output's deviation: enough for single precision
 
 
 def check_model(model: Any, runs: Runs | None = None) -> None:
-    """Test that a model meets the contract, and raise a `TsmetaError` that says what to mend if it does not.
+    """Test that a model meets the contract, and raise a `TsmetaError` that says what to fix if it does not.
 
     Copies of it are fitted to a part of the runs. On the others, each of its methods must give a finite value for each
     row and target, the same on every call and in any company of runs, and must not depend on the answers.
@@ -128,7 +128,7 @@ def _check_curves(
         told = [call(_Told(method, test, shift), test) for shift in (0.0, 1.0)]
     except Exception:  # it cannot take a target's column, and so reads none
         return
-    fault = "the answers leak into it: its values move with the target, if that is there. Let it read the inputs alone"
+    fault = "it has a data leak: its values change with the target, if that is present. Let it read the inputs alone"
     _require_same(told[0], told[1], test, fault)
 
 

@@ -41,8 +41,8 @@ class Generative(Metamodel):
         Work for all networks together, in nominal seconds of one core; by default 30. It is counted, not timed, so
         results are reproducible. A network takes at most 3,000 steps.
     time_limit : float, optional
-        Seconds on the clock, after which it returns the best model so far. The result then depends on the speed of
-        the machine, so that a fit cannot be repeated exactly.
+        A limit on the elapsed seconds, after which it returns the best model so far. The result then depends on the
+        speed of the machine, so that a fit cannot be repeated exactly.
     max_lag : int, optional
         The usual warm-up, and the longest dead time. By default up to 20 rows, and dead times up to a third of a run.
     random_state

@@ -42,7 +42,7 @@ def _ranges(numbers: Sequence[int]) -> str:
 
 
 def describe_start(system: LagSystem, targets: Sequence[str], *, in_full: bool = False, digits: int = 6) -> list[str]:
-    """How a scenario gives the first rows: what they depend on or, `in_full`, their equations."""
+    """The initial state: how a scenario gives the first rows: what they depend on or, `in_full`, their equations."""
     start = system.start
     lines = []
     for name in {v.column for each in system.structures for term in each.terms for v in term if v.form == "time"}:
@@ -51,7 +51,7 @@ def describe_start(system: LagSystem, targets: Sequence[str], *, in_full: bool =
         return lines
     if not in_full or start.rows > MOST_START_ROWS:
         source = f"a regression on {', '.join(start.columns)}" if start.columns else "the mean of the training runs"
-        return [*lines, wrap(f"From a scenario, the first {start.rows} row(s) are {source}.", "    ")]
+        return [*lines, wrap(f"The initial state, which is the first {start.rows} row(s), is {source}.", "    ")]
     labels = [system.structures[0].label(term) for term in start.terms]
     for output, name in enumerate(targets):
         for row, standardised in enumerate(start.coefficients[:, output] * start.units[output]):
@@ -60,5 +60,5 @@ def describe_start(system: LagSystem, targets: Sequence[str], *, in_full: bool =
             constant = standardised[-1] - slopes @ np.array(start.scaler.mean)
             used = [(label, slope) for label, slope in zip(labels, slopes, strict=True) if slope]
             right = linear_equation(constant if abs(constant) > least else 0, used, digits)
-            lines.append(wrap(f"From a scenario, in row {row}: {name} = {right}", "    "))
+            lines.append(wrap(f"Initial state, row {row}: {name} = {right}", "    "))
     return lines

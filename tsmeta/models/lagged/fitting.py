@@ -16,7 +16,7 @@ from tsmeta.support.errors import TsmetaError
 from tsmeta.training.data import TrainingData
 from tsmeta.training.start import with_start
 
-OutputFit = tuple[Sequence[Equation], Details]  # several equations vote; all outputs then have as many
+OutputFit = tuple[Sequence[Equation], Details]  # several equations form an ensemble; all outputs then have as many
 
 
 class RowLearner(Protocol):

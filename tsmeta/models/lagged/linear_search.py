@@ -20,7 +20,7 @@ from tsmeta.support.arrays import Array
 from tsmeta.training.data import TrainingData
 from tsmeta.training.descent import check_size, rows_per_independent
 from tsmeta.training.scenario import WholeCurves, curve_error, curve_stages
-from tsmeta.training.search import Ladder, SearchSpace, search
+from tsmeta.training.search import SearchAxis, SearchSpace, search
 from tsmeta.training.start import fit_start
 from tsmeta.training.trainer import Trainer, Trial
 
@@ -60,10 +60,10 @@ class LinearSpace(SearchSpace):
         self._grown: dict[Growth, Trial | None] = {}
         self._widest: dict[int, list[Rows]] = {}
         if not structures.is_exact:
-            self.ladders = [
-                Ladder("rounds", range(1, ROUNDS + 1), FIRST_ORDER_SHARE, MISSES),
-                Ladder("order", structures.higher_orders, HIGHER_ORDERS_SHARE, misses=1),
-                Ladder("rounds", range(1, ROUNDS + 1), 1.0, MISSES),
+            self.axes = [
+                SearchAxis("rounds", range(1, ROUNDS + 1), FIRST_ORDER_SHARE, MISSES),
+                SearchAxis("order", structures.higher_orders, HIGHER_ORDERS_SHARE, misses=1),
+                SearchAxis("rounds", range(1, ROUNDS + 1), 1.0, MISSES),
             ]
 
     def size(self, candidate: Growth) -> int:

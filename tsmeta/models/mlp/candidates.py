@@ -13,17 +13,17 @@ from tsmeta.structure.candidates import Recipe, ScenarioStructures, Structures
 from tsmeta.structure.terms import Structure
 from tsmeta.support.arrays import Array, derive_seed
 from tsmeta.training.descent import check_size
-from tsmeta.training.search import Ladder, SearchSpace
+from tsmeta.training.search import SearchAxis, SearchSpace
 from tsmeta.training.start import fit_start
 from tsmeta.training.trainer import Trainer, Trial
 
 DECAY = 0.1  # light: early stopping does most of the work
 MOST_PARAMETERS = 900  # that the search tries by itself; the cost of a step grows with their square
 MOST_STARTING_ROWS = 20_000  # on which the output weights are first set
-EARLY = 0.25  # of the budget. Until then a size that did not pay may only have been stuck, so the next is tried too.
+EARLY = 0.25  # of the budget. Until then a size that did not help may only have been stuck, so the next is tried too.
 OTHER_TRANSFORM = 0.8  # levels of a random walk do not carry beyond their range, so they must win by this much
 
-# Each search begins small, and grows while that clearly pays. A share is of the budget: what follows it is for the
+# Each search begins small, and grows while that clearly helps. A share is of the budget: what follows it is for the
 # final trainings, which gain more than a finer choice.
 ONE_STEP_HIDDEN, SMALLER, LARGER = 8, (3,), (16, 32)
 LAGS_SHARE, SIZES_SHARE = 0.4, 0.6
@@ -31,7 +31,7 @@ FREE_RUN_HIDDEN, FREE_RUN_LARGER, FREE_RUN_DECAYS, FREE_RUN_SHARE = 6, (12, 24),
 FREE_RUN_MISSES = 4  # the error of a free run is uneven in the number of lags
 SCENARIO_HIDDEN, SCENARIO_LARGER, SCENARIO_SHARE = 6, (10, 16), 0.5
 SCENARIO_DECAY, SCENARIO_DECAYS = 1.0, (10.0, 0.1)
-# A static input has one value per run and not one per row, so far less is known of how it bends the step. Its
+# A static input has one value per run and not one per row, so far less is known of its nonlinear effect. Its
 # weights into the hidden units get this many times the decay.
 STATIC_DECAY = 20.0
 
@@ -77,8 +77,8 @@ class Networks(SearchSpace):
         decay, bypass = decay if fixed.decay is None else fixed.decay, bypass if fixed.bypass is None else fixed.bypass
         return NetworkCandidate(structures, fixed.hidden or hidden, decay, bool(bypass))
 
-    def with_ladders(self, *ladders: Ladder) -> "Networks":
-        self.ladders = ladders if len(self.structures) > 1 or self.fixed.hidden is None else ()
+    def with_axes(self, *axes: SearchAxis) -> "Networks":
+        self.axes = axes if len(self.structures) > 1 or self.fixed.hidden is None else ()
         return self
 
     def size(self, candidate: NetworkCandidate) -> int:
@@ -142,22 +142,22 @@ class Networks(SearchSpace):
 
 
 def for_one_step(trainer: Trainer, fixed: Fixed, structures: Sequence[Structures]) -> Networks:
-    """More lags, and then another size, while that clearly pays."""
-    return Networks(trainer, fixed, structures, ONE_STEP_HIDDEN).with_ladders(
-        Ladder("structures", structures[1:], LAGS_SHARE),
-        Ladder("hidden", SMALLER),
-        Ladder("hidden", LARGER, SIZES_SHARE),
+    """More lags, and then another size, while that clearly helps."""
+    return Networks(trainer, fixed, structures, ONE_STEP_HIDDEN).with_axes(
+        SearchAxis("structures", structures[1:], LAGS_SHARE),
+        SearchAxis("hidden", SMALLER),
+        SearchAxis("hidden", LARGER, SIZES_SHARE),
     )
 
 
 def for_free_runs(trainer: Trainer, fixed: Fixed, structures: Sequence[Structures]) -> Networks:
     """The decay is settled before the largest size is tried, as that size depends on it most."""
     is_open = len(structures) > 1 or fixed.hidden is None
-    return Networks(trainer, fixed, structures, FREE_RUN_HIDDEN if is_open else ONE_STEP_HIDDEN).with_ladders(
-        Ladder("structures", structures[1:], FREE_RUN_SHARE, FREE_RUN_MISSES),
-        Ladder("hidden", FREE_RUN_LARGER[:-1], FREE_RUN_SHARE),
-        Ladder("decay", FREE_RUN_DECAYS, FREE_RUN_SHARE),
-        Ladder("hidden", FREE_RUN_LARGER[-1:], FREE_RUN_SHARE),
+    return Networks(trainer, fixed, structures, FREE_RUN_HIDDEN if is_open else ONE_STEP_HIDDEN).with_axes(
+        SearchAxis("structures", structures[1:], FREE_RUN_SHARE, FREE_RUN_MISSES),
+        SearchAxis("hidden", FREE_RUN_LARGER[:-1], FREE_RUN_SHARE),
+        SearchAxis("decay", FREE_RUN_DECAYS, FREE_RUN_SHARE),
+        SearchAxis("hidden", FREE_RUN_LARGER[-1:], FREE_RUN_SHARE),
     )
 
 
@@ -173,14 +173,14 @@ class ScenarioNetworks(Networks):
         self.first = replace(self.candidate(self.structures[0], SCENARIO_HIDDEN, SCENARIO_DECAY), recipe=first)
         products = tuple(tuple(term for term in each.terms if len(term) > 1) for each in linear.structures)
         if not (structures.is_exact and fixed.hidden):
-            self.ladders = [
-                Ladder("products", [products] if self.first.bypass else [], SCENARIO_SHARE),
-                Ladder("form", structures.forms, SCENARIO_SHARE),
-                Ladder("order", structures.higher_orders, SCENARIO_SHARE, misses=1),
-                Ladder("hidden", SCENARIO_LARGER, SCENARIO_SHARE, misses=1),
-                Ladder("decay", SCENARIO_DECAYS, SCENARIO_SHARE),
-                Ladder("timed", (False,), SCENARIO_SHARE),
-                Ladder("identified", (True,), SCENARIO_SHARE),
+            self.axes = [
+                SearchAxis("products", [products] if self.first.bypass else [], SCENARIO_SHARE),
+                SearchAxis("form", structures.forms, SCENARIO_SHARE),
+                SearchAxis("order", structures.higher_orders, SCENARIO_SHARE, misses=1),
+                SearchAxis("hidden", SCENARIO_LARGER, SCENARIO_SHARE, misses=1),
+                SearchAxis("decay", SCENARIO_DECAYS, SCENARIO_SHARE),
+                SearchAxis("timed", (False,), SCENARIO_SHARE),
+                SearchAxis("identified", (True,), SCENARIO_SHARE),
             ]
 
     def seen(self, structure: Structure) -> int:

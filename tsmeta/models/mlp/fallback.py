@@ -43,11 +43,11 @@ def blend_free_runs(
     return blend, plainer, Curves(ours.spans, blend.path)
 
 
-def silenced(data: TrainingData, system: LagSystem, linear: Structure) -> Equation | None:
+def as_linear_network(data: TrainingData, system: LagSystem, linear: Structure) -> Equation | None:
     """A network that is only the linear model, unless this one fits the training rows far better."""
     rows, rollout = data.rows(linear), data.rollout(system).cut(1)
     plane = Linear.fit(rows.X, rows.y)
     bar = FAR_BETTER * rmse(rows.y - plane.predict(rows.X)) * rows.scaler.scale[-1]
     if rmse((rollout.path(system) - rollout.measured)[:, 0]) < bar:
         return None
-    return Equation.of(rows, Network.silent(plane.theta, system.kernels[0].units))
+    return Equation.of(rows, Network.linear(plane.theta, system.kernels[0].units))

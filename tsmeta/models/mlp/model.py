@@ -13,7 +13,7 @@ from tsmeta.models.lagged.model import LaggedModel
 from tsmeta.models.lagged.settings import StructureLike
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.models.mlp.candidates import Fixed, ScenarioNetworks, for_free_runs, for_one_step
-from tsmeta.models.mlp.fallback import blend_free_runs, silenced
+from tsmeta.models.mlp.fallback import as_linear_network, blend_free_runs
 from tsmeta.models.mlp.few_points import fit_few_points
 from tsmeta.models.mlp.network import Network
 from tsmeta.models.mlp.weights import weights_of
@@ -70,15 +70,15 @@ class NetworkReport:
 class LaggedMLP(LaggedModel):
     """Multilayer perceptron over lags and static inputs: one sigmoid (tanh) hidden layer and a linear output.
 
-    Settings that are left out are chosen on validation data.
+    Hyperparameters that are left out are chosen on validation data.
 
     Parameters
     ----------
     hidden : int, optional
         Hidden units.
     bypass : bool, optional
-        A linear path beside the hidden layer; the paper has none. Left out, there is one, except in some
-        networks of a free-run vote.
+        Whether there is a linear skip connection beside the hidden layer; the paper has none. Left out, there is one,
+        except in some members of an ensemble for free runs.
     algorithm : {"levenberg_marquardt", "conjugate_gradient"}
         The paper's is conjugate gradient. Both start with output weights set by regression.
     decay : float, optional
@@ -88,7 +88,7 @@ class LaggedMLP(LaggedModel):
     restarts : int, optional
         The number of networks to train from random starts.
     budget : float, optional
-        Work for the automatic choices, in nominal seconds of one core. It is counted, not timed, so results
+        Work for the hyperparameter search, in nominal seconds of one core. It is counted, not timed, so results
         are reproducible. By default 15 for free runs on 1,000 rows, rising to 137 on 100,000; for scenarios
         12 on 1,000 values of the outputs, rising to 28.
     output_lags, input_lags, max_lag, transform, horizon, objective, structure, random_state
@@ -165,8 +165,8 @@ class LaggedMLP(LaggedModel):
         schedule = OneStep(trainer, _warmup(structures), sizes_alone=len(structures) == 1)
         (best,) = search(for_one_step(trainer, self._fixed, structures), schedule, self.restarts)
         is_unproven = self.bypass is not False and data.is_at_rest(schedule.folds[0][1])
-        if is_unproven and (plain := silenced(data, best.system, structures[0][0])):
-            reason = "the validation rows are at rest and cannot vouch for a bend, so the hidden units are silent"
+        if is_unproven and (plain := as_linear_network(data, best.system, structures[0][0])):
+            reason = "the validation rows are in steady state and cannot confirm a nonlinearity, so it is linear"
             return [plain], {"training_": NetworkReport(trainer.trained, reason, best.curve)}
         return best.system.equations, {"training_": NetworkReport(trainer.trained, best.stop_reason, best.curve)}
 
@@ -176,13 +176,13 @@ class LaggedMLP(LaggedModel):
         if self.hidden and not first.is_open:
             schedule = LongRecord(trainer, _warmup(structures))
             (best,) = search(for_free_runs(trainer, self._fixed, structures), schedule, self.restarts)
-            report = NetworkReport(trainer.trained, "the best step on validation data is kept", best.curve)
+            report = NetworkReport(trainer.trained, "the step with the least validation error is kept", best.curve)
             return Trained(Ensemble.of(best.system), [{"training_": report}] * len(requests))
         linear = tuple(r.exact or identify_request(data.train.for_output(r.target), r).structure for r in requests)
         if structures[0][0].differenced and first.transform is None:
             structures.insert(min(3, len(structures)), (first.dense(min(LEVEL_ORDER, first.max_lag), "level"),))
         warmup, space = _warmup([*structures, linear]), for_free_runs(trainer, self._fixed, structures)
-        is_short = len(data.train.frame) <= SHORT_RECORD and bool(space.ladders)
+        is_short = len(data.train.frame) <= SHORT_RECORD and bool(space.axes)
         record = (ShortRecord if is_short else LongRecord)(trainer, warmup)
         space.rows = count_rows(record.folds[0][0])
         trials = search(space, record, self.restarts)
@@ -237,16 +237,16 @@ class LaggedMLP(LaggedModel):
 
     def _fallback(self, output: int) -> str:
         kernels = [member.system.kernels[output] for member in self.members_]
-        is_nonlinear = any(isinstance(kernel, Network) and not kernel.is_silent for kernel in kernels)
+        is_nonlinear = any(isinstance(kernel, Network) and not kernel.is_linear for kernel in kernels)
         return super()._fallback(output) if is_nonlinear else "a linear model"
 
     def _describe(self, output: int) -> list[str]:
         equations = [member.system.equations[output] for member in self.members_]
         networks = [(each.structure, each.regressor) for each in equations if isinstance(each.regressor, Network)]
         kinds = Counter((network.hidden, bool(network.meta[2]), str(structure)) for structure, network in networks)
-        lines = [f"The mean of the middle third of {len(networks)} networks:"] if len(networks) > 1 else []
+        lines = [f"An ensemble (trimmed mean) of {len(networks)} networks:"] if len(networks) > 1 else []
         for (hidden, bypass, structure), count in kinds.most_common(MOST_KINDS):
-            what = f"{f'{count} x ' * (len(networks) > 1)}{hidden} tanh units{' and a linear bypass' * bypass}"
+            what = f"{f'{count} x ' * (len(networks) > 1)}{hidden} tanh units{' and a skip connection' * bypass}"
             lines.append(wrap(f"{what} on {structure}", "    "))
         if len(kinds) > MOST_KINDS:
             lines.append(f"and {len(kinds) - MOST_KINDS} other kind(s).")
@@ -282,7 +282,7 @@ def _structures(data: TrainingData, requests: Sequence[Request]) -> list[Structu
 
 
 def _on_every_fold(voters: Sequence[Trial], others: Sequence[Trial]) -> list[Trial]:
-    """The voters, and for each fold that none of them held out, the first of the others that did."""
+    """The members, and for each fold that none of them held out, the first of the others that did."""
     judged = list(voters)
     for trial in others:
         if all(each.fold != trial.fold for each in judged):

@@ -1,72 +1,55 @@
-"""One hidden layer of tanh units, a linear output, and optionally a linear bypass."""
+"""A multilayer perceptron: one hidden layer of tanh units, a linear output, and optionally a skip connection."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tsmeta.dynamics.kernel import Kernel, with_ones
+from tsmeta.models.mlp.network_loops import network_row
 from tsmeta.support import expressions as ex
-from tsmeta.support.arithmetic import multiply_add, tanh
 from tsmeta.support.arrays import Array
 
-SPREAD = 0.5  # the first deviation of a unit's input: bent, and far from saturated
+SPREAD = 0.5  # the initial standard deviation of a unit's input: nonlinear, and far from saturated
 LEAST_DEVIATION = 0.3  # so that weights which cancel on collinear columns are not blown up
-RIDGE, RIDGE_WITHOUT_BYPASS = 0.1, 1e-4  # without a bypass, the units must carry the plane too
+RIDGE, RIDGE_WITHOUT_BYPASS = 0.1, 1e-4  # without a skip connection, the units carry the linear part too
 
 
-def _network_row(theta: Array, meta: Array, x: Array, work: Array, differentiate: bool) -> float:
-    k, hidden, direct = meta[3], meta[1], meta[0] * meta[2]
-    # Weights are stored column by column, so the inner loops run over all units at once.
-    biases = k * hidden
-    outputs = biases + hidden
-    bypass = outputs + hidden
-    size = bypass + direct + 1
-    level = work[outputs:bypass]
-    first, onward, plane = theta[biases:], theta[outputs:], theta[bypass:]
-    for j in range(hidden):
-        level[j] = first[j]
-    for i in range(0, k - 1, 2):  # two columns a pass, since the time goes into setting up the loop
-        weights, others, column, other = theta[i * hidden :], theta[(i + 1) * hidden :], x[i], x[i + 1]
-        for j in range(hidden):
-            level[j] = multiply_add(others[j], other, multiply_add(weights[j], column, level[j]))
-    weights, column = theta[max(0, k - 1) * hidden :], x[k - 1] if k % 2 else 0.0
-    for j in range(hidden):
-        level[j] = tanh(multiply_add(weights[j], column, level[j]))
-    value = theta[size - 1]
-    for i in range(direct):
-        value += plane[i] * x[i]
-    for j in range(hidden):
-        value += onward[j] * level[j]
-    if differentiate:
-        slope = work[biases:outputs]
-        for j in range(hidden):
-            slope[j] = theta[outputs + j] * (1.0 - level[j] * level[j])
-        for i in range(k):
-            weights, by_weight, column = theta[i * hidden :], work[i * hidden :], x[i]
-            total = theta[bypass + i] if direct else 0.0
-            for j in range(hidden):
-                by_weight[j] = slope[j] * column
-                total += slope[j] * weights[j]
-            work[size + i] = total
-        for i in range(k, direct):
-            work[size + i] = theta[bypass + i]
-        for i in range(direct):
-            work[bypass + i] = x[i]
-        work[size - 1] = 1.0
-    return value
+@dataclass(frozen=True, eq=False)
+class Layers:
+    """The weights of one network, under the symbols of docs/methods.md."""
+
+    beta: Array  # (inputs, hidden units): from the inputs to the hidden units
+    beta_0: Array  # (hidden units,): their biases
+    alpha: Array  # (hidden units,): from the hidden units to the output
+    alpha_0: float  # the output's bias
+    gamma: Array  # (inputs,): the skip connection. It is empty in the network of the paper.
+
+
+def forward_pass(x: Any, layers: Layers, activation: Callable[[Any], Any] = np.tanh) -> Any:
+    """The output for one vector of standardised inputs. Exports are written from this function.
+
+    Training and simulation use `network_loops.network_row`, which the tests compare with it.
+    """
+    # Squares and products come last in x, and go through the skip connection alone.
+    hidden_inputs = x[: len(layers.beta)]
+    hidden_units = activation(layers.beta.T @ hidden_inputs + layers.beta_0)
+    skip_connection = x[: len(layers.gamma)] @ layers.gamma
+    return skip_connection + hidden_units @ layers.alpha + layers.alpha_0
 
 
 class Network(Kernel):
-    """theta: hidden weights, biases, output weights, bypass, constant.
+    """theta: hidden weights, biases, output weights, skip connection (`bypass`), constant.
 
-    meta: columns, hidden units, whether there is a bypass, and the columns that the hidden layer sees. Any later
-    ones, which are squares and products, go through the bypass alone.
+    meta: columns, hidden units, whether there is a skip connection, and the columns that the hidden layer sees. Any
+    later ones, which are squares and products, go through the skip connection alone.
     """
 
     kind = "network"
-    row = _network_row
+    row = network_row
 
     @classmethod
     def start(
@@ -78,7 +61,7 @@ class Network(Kernel):
         weights *= SPREAD / np.maximum((inputs @ weights).std(axis=0), LEAST_DEVIATION)
         biases = SPREAD * rng.normal(size=hidden)
         features = with_ones(np.column_stack([np.tanh(inputs @ weights + biases), X[:, : X.shape[1] * bypass]]))
-        # A little ridge, in step with what a plane leaves unexplained, keeps twin units from cancelling.
+        # A little ridge, in step with the linear model's residuals, keeps similar units from cancelling.
         left = y - with_ones(X) @ np.linalg.lstsq(with_ones(X), y, rcond=1e-11)[0]
         ridge = np.zeros(features.shape[1])
         ridge[:hidden] = np.sqrt(left @ left * (RIDGE if bypass else RIDGE_WITHOUT_BYPASS) + 1e-12)
@@ -87,13 +70,13 @@ class Network(Kernel):
         return cls(theta, np.array([X.shape[1], hidden, bypass, inputs.shape[1]], dtype=np.int64))
 
     @classmethod
-    def silent(cls, plane: Array, hidden: int) -> Network:
-        """One whose bypass and constant are this plane, and whose units add nothing."""
+    def linear(cls, plane: Array, hidden: int) -> Network:
+        """A network that equals this linear model: the weights of its hidden units are zero."""
         columns = len(plane) - 1
         return cls(np.append(np.zeros((columns + 2) * hidden), plane), np.array([columns, hidden, 1, columns]))
 
     @property
-    def is_silent(self) -> bool:
+    def is_linear(self) -> bool:
         """Whether its hidden units add nothing, so that it is a linear model."""
         return not self.theta[: (int(self.meta[0]) + 2) * self.hidden].any()
 
@@ -115,11 +98,14 @@ class Network(Kernel):
         marked = np.repeat(columns[: self.meta[3]], self.hidden)
         return np.append(marked, np.zeros(len(self.theta) - len(marked), dtype=bool))
 
+    @property
+    def layers(self) -> Layers:
+        inputs = int(self.meta[3])
+        beta, beta_0, alpha, gamma = np.split(self.theta[:-1], self.hidden * np.arange(inputs, inputs + 3))
+        return Layers(beta.reshape(inputs, self.hidden), beta_0, alpha, self.theta[-1], gamma)
+
     def express(self, x: ex.Expression) -> ex.Expression:
-        seen, hidden = int(self.meta[3]), self.hidden
-        weights, biases, onward, bypass = np.split(self.theta[:-1], hidden * np.arange(seen, seen + 3))
-        units = ex.tanh(weights.reshape(seen, hidden).T @ x[:seen] + biases)
-        return x[: len(bypass)] @ bypass + units @ onward + self.theta[-1]
+        return forward_pass(x, self.layers, ex.tanh)
 
     def is_consistent(self) -> bool:
         if len(self.meta) != 4 or self.meta.min() < 0 or self.meta[2] > 1:

@@ -26,13 +26,14 @@ class Weights:
     Attributes
     ----------
     hidden : DataFrame
-        Columns of the structure by hidden units. A linear model that is blended in has no units.
+        Columns of the structure by hidden units. A linear member of the ensemble has no units.
     input_mean, input_scale, bypass : Series
-        By column of the structure. Without a bypass, it is zero.
+        By column of the structure. `bypass` is the skip connection, or zero if there is none.
     hidden_bias, output : Series
         By hidden unit.
     weight, votes
-        Its part among several: those that vote give the mean of their middle third, with the sum of their weights.
+        Its part in an ensemble. Members with `votes` enter by their trimmed mean (of the middle third), which gets
+        the sum of their weights.
     """
 
     structure: Structure

@@ -1,4 +1,4 @@
-"""A small network whose state is hidden, as a simulator's stocks are."""
+"""A neural state-space model: its state is hidden, as a simulator's state variables are."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -50,12 +50,12 @@ class StateSpaceReport:
 
 @shared_text(Metamodel)
 class StateSpace(Metamodel):
-    """A hidden state that a small network moves, and from which it reads the outputs.
+    """A neural state-space model: a small network updates a hidden state, and computes the outputs from it.
 
     With z = (state, inputs, 1) and g = tanh(W z), the next state is x + pace (A z + B g), and the outputs are
-    C z + D g. The first state is linear in the scenario. Measured rows, where there are any, correct it. On whole
+    C z + D g. The initial state is linear in the scenario. Measured rows, where there are any, correct it. On whole
     curves, static inputs may multiply each state's change and each output, and every input has a prior of its own.
-    Settings that are left out are chosen on validation data.
+    Hyperparameters that are left out are chosen on validation data.
 
     Parameters
     ----------
@@ -68,14 +68,14 @@ class StateSpace(Metamodel):
     scale : {"level", "log", "difference", "log_difference"}, optional
         What the network gives of every output. Left out, each output gets its own.
     restarts : int, optional
-        The number of networks to train in full, from which the voters are chosen.
+        The number of networks to train in full, from which the ensemble's members are chosen.
     budget : float, optional
-        Work for the automatic choices, in nominal seconds of one core. It is counted, not timed, so results are
+        Work for the hyperparameter search, in nominal seconds of one core. It is counted, not timed, so results are
         reproducible. By default 12 on 1,000 values of the outputs, and 15 on a record, rising to 70. The
         least that it does is one step of each stage of one small network.
     time_limit : float, optional
-        Seconds on the clock, after which it returns the best model so far. The result then depends on the speed of
-        the machine, so that a fit cannot be repeated exactly.
+        A limit on the elapsed seconds, after which it returns the best model so far. The result then depends on the
+        speed of the machine, so that a fit cannot be repeated exactly.
     max_lag : int, optional
         The rows of warm-up in which it learns to find the state, and the longest dead time. By default up to 20
         rows, and dead times up to a third of a run.
@@ -90,7 +90,8 @@ class StateSpace(Metamodel):
     states_, hidden_ : int
         Of the leading network.
     poles_ : array of complex
-        Of a linear model, the slowest first: the eigenvalues of its step, and 1 for each output that adds up changes.
+        Of a linear model, the slowest first: the eigenvalues of its transition matrix, and 1 for each integrated
+        output.
     training_ : StateSpaceReport
         Networks trained, the decay, and the RMSE on held-out rows.
     """
@@ -150,7 +151,7 @@ class StateSpace(Metamodel):
         fixed |= {"states": 0} if data.train.is_points else {}
         space = StateSearchSpace(trainer, codings, fixed, from_scenario=from_scenario)
         if len(fixed) == 3:
-            space.ladders = []
+            space.axes = []
         warmup = max(request.warmup_bound() for request in requests)
         with time_limit((1 - OBSERVING_SHARE) * seconds_left()):
             trials, held_out = self._on_curves(space) if from_scenario else self._on_record(space, warmup)
@@ -171,7 +172,7 @@ class StateSpace(Metamodel):
         return trials, Curves.of_trials(trials, schedule.folds)
 
     def _on_record(self, space: StateSearchSpace, warmup: int) -> tuple[list[Trial], Curves]:
-        if len(space.trainer.data.train.frame) <= SHORT_RECORD and space.ladders and self.hidden != 0:
+        if len(space.trainer.data.train.frame) <= SHORT_RECORD and space.axes and self.hidden != 0:
             short = ShortHiddenRecord(space.trainer, warmup)
             trials = search(space, short, self.restarts)
             return trials, Curves.of_trials(trials, short.folds)
@@ -222,24 +223,29 @@ class StateSpace(Metamodel):
 
     def _describe(self, output: int) -> list[str]:
         scale, report = self._leader.coding.outcomes[output].scale, self._of("training_", output)
-        return [
-            f"Modelled in {SCALE_WORDS[scale]}; RMSE on the rows that steered training {report.validation_rmse:.4g}."
-        ]
+        return [f"It is modelled in {SCALE_WORDS[scale]}. The validation RMSE is {report.validation_rmse:.4g}."]
 
     def _describe_whole(self) -> list[str]:
         systems, report = [member.system for member in self.members_], self._of("training_", 0)
         kinds = Counter(map(_in_words, systems))
         lines = [""] * (len(self.domain_.roles.targets) > 1)
-        lines += [f"The mean of the middle third of {len(systems)} networks:"] * (len(systems) > 1)
+        if len(systems) > 1:
+            lines.append(f"An ensemble (trimmed mean) of {len(systems)} networks:")
         for kind, count in kinds.most_common(MOST_KINDS):
             lines.append(wrap(f"{count} x {kind}" if len(systems) > 1 else kind, "    "))
-        lines += [f"and {len(kinds) - MOST_KINDS} other kind(s)."] * (len(kinds) > MOST_KINDS)
+        if len(kinds) > MOST_KINDS:
+            lines.append(f"and {len(kinds) - MOST_KINDS} other kind(s).")
         lines.append(
             f"{self.n_parameters_:,} parameters; {report.trained} network(s) trained by Levenberg-Marquardt; weight "
             f"decay {report.decay:g}."
         )
         if not report.sizes_bands:
-            lines.append("The held-out rows were unlike all others. Bands follow the training rows, and may be narrow.")
+            lines.append(
+                wrap(
+                    "The validation rows were unlike all others. Prediction intervals follow the training rows, and "
+                    "may be too narrow."
+                )
+            )
         return lines + (self._describe_poles() if self.states_ and not self.hidden_ else [])
 
     def _describe_poles(self) -> list[str]:
@@ -249,7 +255,7 @@ class StateSpace(Metamodel):
             if size < 1:
                 fate = f"time constant {-1 / np.log(max(size, 1e-300)):.3g} steps"
             else:
-                fate = "adds up" if size == 1 else "UNSTABLE"
+                fate = "an integrator" if size == 1 else "UNSTABLE"
             written = f"{pole.real:.4f}" + f" +/- {pole.imag:.4f}i" * bool(pole.imag)
             lines.append(f"  {written}: {fate}" + (f", period {2 * np.pi / angle:.3g} steps" if angle else ""))
         return lines
@@ -258,7 +264,7 @@ class StateSpace(Metamodel):
 def _in_words(system: HiddenSystem) -> str:
     units = counted(system.units - system.ramps, "tanh unit")
     if system.ramps:
-        units = f"{counted(system.ramps, 'ramp')} and {units}"
+        units = f"{counted(system.ramps, 'squareplus unit')} and {units}"
     inputs = [*map(str, system.coding.variables), *["a learnt schedule"] * bool(system.coding.schedule)]
     words = f"{counted(system.states, 'state')} and {units}, driven by {', '.join(inputs) or 'no input'}"
-    return f"{words}; the static inputs set rates" if system.rates.size else words
+    return f"{words}; the static inputs scale the rates of change" if system.rates.size else words

@@ -13,7 +13,9 @@ MOST_ROWS = 8_000  # of the regressions, spread over the record
 RIDGE = 1e-10  # of a standardised column's sum of squares: noiseless runs make the columns collinear
 LEAST_STATE = 1e-9  # of the largest singular value. Less is rounding, and that state is left idle.
 LARGEST_POLE = 0.9999
-LEAST_NOISE = 3e-3  # of an outcome's variance. Trusting it more takes gains that turn unstable once the model bends.
+LEAST_NOISE = (
+    3e-3  # of an outcome's variance. Trusting it more takes gains that turn unstable once the model is nonlinear.
+)
 RICCATI_STEPS = 200
 
 
@@ -57,11 +59,11 @@ def subspace_model(inputs: Array, outcomes: Array, is_series: Array, spans: Arra
     before, ahead = past(rows), np.hstack([outcomes[rows + lead] for lead in range(depth)])
     given = np.hstack([inputs[rows], *(series[rows + lead] for lead in range(1, depth))])
     unexplained = before - given @ regress(given, before).T
-    foretelling = regress(unexplained, ahead - given @ regress(given, ahead).T)
-    _, sizes, directions = np.linalg.svd(unexplained @ foretelling.T, full_matrices=False)
+    projection = regress(unexplained, ahead - given @ regress(given, ahead).T)
+    _, sizes, directions = np.linalg.svd(unexplained @ projection.T, full_matrices=False)
     found = min(n, int(np.sum(sizes > LEAST_STATE * sizes[0])))
     reading = np.zeros((n, before.shape[1]))
-    reading[:found] = directions[:found] @ foretelling
+    reading[:found] = directions[:found] @ projection
     state, following = before @ reading.T, past(rows + 1) @ reading.T
     centre, spread = state.mean(axis=0), np.where(state.std(axis=0) > 0, state.std(axis=0), 1.0)
     state, following = (state - centre) / spread, (following - centre) / spread

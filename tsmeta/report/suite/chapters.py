@@ -17,8 +17,7 @@ CAPTIONS = {
     "map": "Relative RMSE on each task; darker is better. A frame marks the best model, and a thick frame one that is "
     "significantly better than all others on every output. A cross is a fit that failed or diverged.",
     "learning": "Relative RMSE against the number of training runs, as a geometric mean over the tasks.",
-    "time": "Relative RMSE against the time to fit. No model is both quicker and better than those on the dashed line. "
-    "Stored times are of several machines, whose speeds differ up to threefold.",
+    "time": "Relative RMSE against the time to fit. No model is both quicker and better than those on the dashed line.",
     "tasks": "Relative RMSE against the number of training runs, on each task. A fit that failed has no point.",
 }
 

@@ -41,18 +41,17 @@ def leaderboard_table(suite: SuiteView) -> Table:
     ]
     naive = suite.labels.model(NAIVE)
     sentences = [
-        f"Each model learns from {suite.runs} runs of a task, and predicts every row of {TEST_SCENARIOS} other "
+        f"Each model is trained on {suite.runs} runs of a task, and predicts every row of {TEST_SCENARIOS} other "
         "scenarios from their inputs alone.",
         f"Relative RMSE: over that of {naive}, the mean training curve, as a geometric mean over a task's outputs and "
         f"then over the tasks. Each ratio is kept from {BEST_RATIO:g} to {WORST_RATIO:g}.",
         "Win rate: the share of the other rows that it beats on a task.",
         f"{FAILURE_RULE}, and ranks last.",
-        "Fit: mean processor time for a task. Stored rows were timed on several machines, whose speeds differ up to "
-        "threefold.",
+        "Fit: mean processor time for a task. Stored rows were timed on one core of an AMD EPYC.",
         "Bold: best value.",
     ]
     if board["relative_rmse_lower"].notna().any():
-        sentences.append("Brackets: 95% bootstrap interval over the tasks.")
+        sentences.append("Brackets: 95% bootstrap confidence interval over the tasks.")
     if len(tied):
         sentences.append(f"{TIED} No model is significantly better across the tasks (sign-flip test, adjusted, 5%).")
     if len(fell_back):
@@ -100,7 +99,7 @@ def crps_table(suite: SuiteView) -> Table | None:
     note = (
         "The fair continuous ranked probability score of a model's random paths, over that of the simulator's own "
         f"replications ({REPLICATIONS} of each test scenario), as a geometric mean. 1 is as good as the simulator. "
-        f"{FAILURE_RULE}. {WITHOUT_PATHS} Bold: best value. Brackets: 95% bootstrap interval over the tasks."
+        f"{FAILURE_RULE}. {WITHOUT_PATHS} Bold: best value. Brackets: 95% bootstrap confidence interval over the tasks."
     )
     caption = f"CRPS on {counted(len(suite.random_tasks), 'random task')}"
     panels = [("", [rows[model] for model in _by_crps(suite)])]

@@ -1,4 +1,4 @@
-"""The families that race, and fitting one of them in any process."""
+"""The candidate families, and fitting one of them in any process."""
 
 import time
 import warnings
@@ -17,7 +17,7 @@ from tsmeta.support.deadline import time_limit
 from tsmeta.support.errors import AssumptionWarning, TsmetaError
 
 # The slowest first, so that no worker is left with one at the end.
-ENTRANTS: dict[str, type[Metamodel]] = {
+FAMILIES: dict[str, type[Metamodel]] = {
     "state_space": StateSpace,
     "mlp": LaggedMLP,
     "anfis": ANFIS,
@@ -41,7 +41,7 @@ MOST_EMULATED = 120  # runs of curves. The time to fit curve_kriging grows with 
 
 
 @dataclass(frozen=True)
-class Entrant:
+class FamilyCandidate:
     """A family, with the settings of one fit. With no `budget` it takes its usual one.
 
     It may take so many `seconds`, and must end by the `deadline`, a time that all processes share. If that has passed
@@ -70,6 +70,6 @@ class Entrant:
         try:
             with warnings.catch_warnings(), time_limit(seconds):
                 warnings.simplefilter("ignore", AssumptionWarning)  # the blend gives its own
-                return ENTRANTS[self.name](**settings, random_state=self.seed).fit(runs, validation)
+                return FAMILIES[self.name](**settings, random_state=self.seed).fit(runs, validation)
         except TsmetaError as error:
             return str(error)

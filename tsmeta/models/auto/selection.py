@@ -1,4 +1,4 @@
-"""Racing families over folds: all run on the first, and only those within reach of the best go on."""
+"""Model selection over folds: all families are scored on the first, and only those close to the best continue."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import numpy as np
 from tsmeta.data.runs import Runs
 from tsmeta.data.spans import count_rows
 from tsmeta.data.splits.groups import Fold
-from tsmeta.models.auto.entrants import EMULATORS, Entrant
+from tsmeta.models.auto.families import EMULATORS, FamilyCandidate
 from tsmeta.models.metamodel import Metamodel
 from tsmeta.support.arrays import Array, derive_seed, span_rows
 from tsmeta.support.deadline import seconds_left
@@ -53,11 +53,11 @@ def own_path(model: Metamodel | None, data: TrainingData, fold: Fold) -> Array |
     return curves.path[wanted] if (wanted >= 0).all() else None
 
 
-def held_out_path(entrant: Entrant, train: Runs, runs: Runs, fold: Fold) -> Array | str:
+def held_out_path(candidate: FamilyCandidate, train: Runs, runs: Runs, fold: Fold) -> Array | str:
     """Of a model that is fitted on `train`, over the fold's held-out spans of `runs`; or why there is none."""
     # Validation runs only size the emulator's bands, which spares it a second fit.
-    model = entrant.fitted(train, runs.take(fold[1]) if entrant.name in EMULATORS else None)
-    return model if isinstance(model, str) else _path(model, runs, fold[1], entrant.objective)
+    model = candidate.fitted(train, runs.take(fold[1]) if candidate.name in EMULATORS else None)
+    return model if isinstance(model, str) else _path(model, runs, fold[1], candidate.objective)
 
 
 def _path(model: Metamodel, runs: Runs, spans: Array, mode: str) -> Array | str:
@@ -69,10 +69,10 @@ def _path(model: Metamodel, runs: Runs, spans: Array, mode: str) -> Array | str:
 
 
 @dataclass(eq=False)
-class Race:
+class Selection:
     """`paths` has each family's on the folds that it ran, and `left` why it went no further.
 
-    `fitted` has those that are fitted on all the runs: some before the race, and any other winner after it.
+    `fitted` has those that are fitted on all the runs: some before the selection, and any other winner after it.
     """
 
     data: TrainingData
@@ -117,7 +117,7 @@ class Race:
     def drop_the_unjudged(self, folds: int, lacking: Sequence[str]) -> None:
         """A family that has run out of folds leaves, since a few runs may have passed it by luck."""
         for name in self._out_of_folds(lacking):
-            self.left[name] = f"out after fold {folds}: its training held out too few runs to judge it by"
+            self.left[name] = f"dropped after fold {folds}, as its training held out too few runs to validate it"
 
     def drop_the_beaten(self, folds: int) -> None:
         """A family that is not yet fitted is worth its time only if it comes close to those that are.
@@ -137,8 +137,8 @@ class Race:
             kept += [place for place in order if names[place] not in EMULATORS][:1]
         for place in sorted(set(order) - set(kept)):
             least = float(ratios[place].min())
-            behind = f"at least {least:.3g} times the best error" if least < 1e6 else "it diverged"
-            self.left[names[place]] = f"out after fold {folds}: {behind}"
+            behind = f"its error was at least {least:.3g} times the best" if least < 1e6 else "it diverged"
+            self.left[names[place]] = f"dropped after fold {folds}, as {behind}"
 
     def weights(self, names: Sequence[str]) -> Array:
         """(names, outputs), from all the folds that these families ran."""

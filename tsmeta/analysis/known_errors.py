@@ -22,8 +22,8 @@ from tsmeta.uncertainty.error_model import ErrorModel
 RESOLUTION = 1e-5  # of an output's range: no model is taken to be more exact
 FEWEST_FOR_NOISE = 8  # values of an output in a run
 SECANT = 0.3  # of a range. Over a shorter step, the wiggles of a model would pass for effects of an input.
-MOST_REHEARSALS = 80
-LEVEL, MOST_ASKED = 0.9, 0.96  # of the rehearsed intervals; and the most that a short record must show of them
+MOST_TEST_CALIBRATIONS = 80
+LEVEL, MOST_ASKED = 0.9, 0.96  # of the test calibrations' intervals; and the most that a short record must show of them
 POWERS = 0.8 ** np.arange(60)
 
 
@@ -78,7 +78,7 @@ class KnownErrors:
                 doubt = max(doubt, 2 / np.sqrt(sum(counts)))
         return sizes, doubt
 
-    def rehearse(
+    def tempering(
         self, unknown: Sequence[str], windows: Windows, noise: Array, doubt: float, rng: np.random.Generator
     ) -> float:
         """The power of the likelihood, up to 1, at which intervals hold the inputs of the runs that judge the errors.
@@ -89,7 +89,7 @@ class KnownErrors:
         names = [name for name in unknown if not self.model.domain_.is_choice(name)]
         if not names:
             return 1.0
-        judges, prior = self.fitted.judges[:MOST_REHEARSALS], UNIFORM_PRECISION * np.eye(len(names))
+        judges, prior = self.fitted.judges[:MOST_TEST_CALIBRATIONS], UNIFORM_PRECISION * np.eye(len(names))
         slopes = self._slopes(names, judges, windows)
         by_fold = [self.likelihood(windows, noise, doubt, each) for each in self.fitted.by_fold]
         jitter = np.sqrt(windows.of_white_noise(noise) + windows.of_gaps(self.scatter))
