@@ -104,9 +104,10 @@ def your_own_method(n):
     relative = n.board["relative_rmse"]
     yield "elsewhere it is a little better than naive", 0.6 < relative["fir"] < 1
     yield "and far behind the leaders", relative["fir"] > 2 * relative.min()
-    yield "three chosen tasks look far better", n.selective < 0.7 * relative["fir"]
+    yield "three chosen tasks look clearly better", n.selective < 0.85 * relative["fir"]
     yield "validation chooses 20 lags", int(n.by_lag["validation"].idxmin()) == 20
-    yield "with which the ADL is about as good", n.by_lag["test"].min() < 1.25 * errors["fir"]
+    yield "which halves the ADL's error", errors["fir"] < n.by_lag["test"].min() < errors["adl"] / 2
+    yield "after a warm-up the two are about equal", 0.8 < n.after_warmup / errors["fir"] < 1.3
 
 
 def kriging_and_emulators(n):

@@ -142,9 +142,9 @@ plt.show()
 # %% [markdown]
 # ### Solution 1
 #
-# The score improves by a good deal, although the method has not changed. This is **selective reporting**: the test
-# scores chose the tasks. Decide on the tasks before you see any score, and report all of them. It is fine to say
-# afterwards on which kinds of task the method did well, as a hypothesis for the next study.
+# The score improves by a fifth, although the method has not changed. This is **selective reporting**: the test scores
+# chose the tasks. Decide on the tasks before you see any score, and report all of them. It is fine to say afterwards on
+# which kinds of task the method did well, as a hypothesis for the next study.
 
 # %%
 by_task = suite.breakdown.query("model == 'fir' and by == 'task'").set_index("name")["relative_rmse"]
@@ -156,19 +156,15 @@ print(f"three chosen tasks {selective:.2f}, all tasks {board.loc['fir', 'relativ
 # %% [markdown]
 # ### Solution 2
 #
-# It was not. We gave our own method 20 lags and the baseline two. With 20 lags the ADL is about as good as the FIR
-# model, which is a special case of it. Tune every baseline as carefully as your own method. Choose by the validation
-# error, so that the test error stays unbiased.
+# It was not. We gave our own method 20 lags and the baseline two. With 20 lags the ADL's error falls by more than half.
+# What remains is in the first 20 days, for which FIR was told that there was no earlier rain. After a warm-up, the ADL
+# is about as good as FIR. Tune every baseline as carefully as your own method. Choose by the validation error, so that
+# the test error stays unbiased.
 
 # %%
-tuned = tsmeta.compare(
-    river,
-    {"fir": FIR(), "adl": tsmeta.ADL(max_lag=2)},
-    modes=["scenario"],
-    split="kfold",
-    folds=3,
-    sweep={"max_lag": [2, 8, 20]},
-    random_state=SEED,
-)
-by_lag = tuned.sweep.pivot(index="setting_value", columns="split", values="rmse")
-print(by_lag.round(2))
+settings = {"split": "kfold", "folds": 3, "random_state": SEED}
+result = tsmeta.compare(river, ["adl"], sweep={"max_lag": [2, 8, 20]}, modes=["scenario", "free_run"], **settings)
+by_lag = result.sweep.query("mode == 'scenario'").pivot(index="setting_value", columns="split", values="rmse")
+print(by_lag.rename_axis("max_lag").round(2))
+after_warmup = result.sweep.query("mode == 'free_run' and split == 'test' and setting_value == 20")["rmse"].item()
+print(f"RMSE with 20 lags, after a warm-up: {after_warmup:.2f}")

@@ -167,7 +167,7 @@ def test_a_one_at_a_time_design_cannot_answer_for_its_corner():
     assert "interactions cannot be seen" in model.notes_[-1]
     with pytest.warns(ExtrapolationWarning, match="one at a time"):
         assert "one at a time" in tsmeta.sobol_indices(model, n=16).notes[0]
-    with pytest.warns(ExtrapolationWarning, match="bands leave them out"):
+    with pytest.warns(ExtrapolationWarning, match="intervals leave them out"):
         model.bands({"a": 1, "b": 1}, steps=5)
     with no_warnings():
         model.simulate({"a": 0.5, "b": 0}, steps=5)

@@ -30,7 +30,9 @@ def test_the_probability_is_the_simulators_and_its_interval_holds_it(by):
     found = tsmeta.risk(fitted(queue), DAY, above=8, by=by, steps=STEPS)
     assert found.probability == pytest.approx(true, abs=0.1)
     assert found.low < true < found.high < found.low + 0.6
-    assert str(found).startswith(f"P(count > 8{' by 10' if by else ''}) = {found.probability:.3f}, 95% interval")
+    assert str(found).startswith(
+        f"P(count > 8{' by 10' if by else ''}) = {found.probability:.3f}, 95% confidence interval"
+    )
 
 
 @pytest.mark.parametrize("model", [lambda: fitted(queue), lambda: tsmeta.ADL().fit(as_runs(queue, 20))])

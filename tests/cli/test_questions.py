@@ -82,5 +82,5 @@ def test_the_loop_goes_on_after_it_is_killed(cli):
         process.wait()
     Path("go").touch()
     printed = cli(*command, "--runs-out", "runs.csv", "--plot", "loop.svg")
-    assert len(list(Path("calls").iterdir())) == 28 and "3 scenarios that steered nothing" in printed
+    assert len(list(Path("calls").iterdir())) == 28 and "3 scenarios that had no part in any choice" in printed
     assert pd.read_csv("runs.csv")["run"].nunique() == 25 and "'level'" in cli("show", "model.json")

@@ -33,7 +33,9 @@ def test_each_size_has_that_many_runs_holds_the_smaller_ones_and_no_test_run(tmp
     small, large = sorted(Counting.seen[1:], key=len)
     assert small < large and not large & set(result.folds.query("part == 'test'")["run"])
     pd.testing.assert_frame_equal(tsmeta.Result.read(tmp_path).learning, result.learning, check_dtype=False)
-    assert (tmp_path / "runs_learning.png").exists() and "number of runs" in (tmp_path / "runs.tex").read_text()
+    assert (tmp_path / "runs_learning.png").exists() and "number of training runs" in (
+        tmp_path / "runs.tex"
+    ).read_text()
 
 
 def test_the_sizes_change_no_other_number_and_every_fold_and_mode_has_its_point():
@@ -51,7 +53,7 @@ def test_the_sizes_change_no_other_number_and_every_fold_and_mode_has_its_point(
 @pytest.mark.parametrize(
     ("runs", "sizes", "cause"),
     [
-        (copies_of_u(20), [17], "only 16 runs"),
+        (copies_of_u(20), [17], "only 16 training runs"),
         (first_order_runs(1, 200), [1], "split in time"),
         (copies_of_u(9), [0], "sizes"),
     ],

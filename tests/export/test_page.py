@@ -246,7 +246,7 @@ def test_the_stated_error_is_of_whole_curves_on_runs_that_were_not_fitted(tmp_pa
     for each in (model, tsmeta.load(tmp_path / "model.json")):
         text = stated(each, tmp_path)
         assert ("also helped to choose" in text) == (each is not model)  # saving keeps the terms
-        assert "12 runs of the simulation that it had not learnt from" in text
+        assert "12 runs of the simulation that it was not trained on" in text
         assert 2.5 < float(re.search(r"off by ([\d.]+)", text)[1]) < 6
     error = np.sqrt(np.mean((model.simulate(test.frame) - test.y) ** 2))
     assert re.search(f"60 runs .* given as a test.*off by {error:.2g} ", stated(model, tmp_path, test=test))

@@ -81,7 +81,7 @@ def test_on_a_noisy_simulator_all_families_race_and_it_comes_close_to_the_true_o
 def test_on_one_record_the_network_beats_the_line_and_a_shorter_warm_up_will_do():
     train, fresh = (system(bent, lengths=[500], noise=0.01, seed=seed, settings=[1]) for seed in (0, 1))
     model = Auto(families=["adl", "state_space"], budget=3, max_lag=5, jobs=1).fit(train)
-    assert model.race_.set_index("family").loc["adl", "outcome"].startswith("out after fold 1")
+    assert model.race_.set_index("family").loc["adl", "outcome"].startswith("dropped after fold 1")
     assert rmse(fresh, model.simulate(fresh)) < 0.05 and r2(fresh, model.simulate(fresh, warmup=2)) > 0.99
 
 

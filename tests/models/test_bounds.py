@@ -145,7 +145,7 @@ def test_bounds_from_the_command_line_and_a_study_file(tmp_path, monkeypatch):
     (tmp_path / "study.toml").write_text(f'format = 1\nmodels = ["adl"]\n[split]\nmethod = "holdout"\n[data]\n{data}')
     found = tsmeta.run_study("study.toml")
     assert found.predictions.query("target == 'z'")["free_run/adl"].max() == 0
-    assert "Models keep z within -inf to 0" in found.manifest["studies"][1]["split"]
+    assert "The built-in models keep 'z' within -inf to 0" in found.manifest["studies"][1]["split"]
 
 
 def test_an_old_file_is_not_bounded():

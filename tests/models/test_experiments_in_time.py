@@ -177,7 +177,7 @@ def test_runs_that_do_not_count_are_named(tmp_path):
 
 def test_a_comparison_says_when_it_scores_only_a_flat_tail():
     found = tsmeta.compare(record([1.0 * (T >= 10)], answer), ["adl"])
-    assert "Hardly any movement of u and y falls in the test rows" in found.manifest["studies"][0]["split"]
+    assert "Hardly any movement of 'u' and 'y' falls in the test rows" in found.manifest["studies"][0]["split"]
 
 
 def test_a_comparison_warms_up_for_a_dead_time_or_says_what_is_lost():

@@ -175,7 +175,10 @@ def test_auto_keeps_its_residuals_on_a_deterministic_simulator():
     frame = pd.concat(pd.DataFrame({"run": k, "t": range(30), "k": k, "y": np.sin(k * np.arange(30))}) for k in rates)
     runs = tsmeta.Runs.from_frame(frame.reset_index(drop=True), target="y", static="k", run="run", time="t")
     model = Auto(families=["curve_kriging"], budget=5, jobs=1).fit(runs)
-    assert model.uncertainty_.generator is None and "paths are the blend with its residuals" in model.summary()
+    assert (
+        model.uncertainty_.generator is None
+        and "paths are the ensemble's curve plus resampled residuals" in model.summary()
+    )
 
 
 def test_the_state_is_that_of_a_literal_computation():

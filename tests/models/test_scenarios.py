@@ -110,7 +110,11 @@ def test_a_scenario_that_starts_at_another_time_is_named():
 
 def test_the_adl_prints_its_step_and_its_start():
     assert MODEL.params_[["y[t-1]", "u[t]", "s", "rule=lifo"]].tolist() == pytest.approx([0.5, 1, 1, 2], abs=1e-5)
-    assert "0.5 y[t-1]" in MODEL.equation(4) and "in row 0: y = " in MODEL.summary() and "4 s" in MODEL.summary()
+    assert (
+        "0.5 y[t-1]" in MODEL.equation(4)
+        and "Initial state, row 0: y = " in MODEL.summary()
+        and "4 s" in MODEL.summary()
+    )
 
 
 @pytest.mark.parametrize(

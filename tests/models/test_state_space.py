@@ -114,7 +114,7 @@ def test_growth_over_orders_of_magnitude_is_modelled_in_logarithms():
 
     model = StateSpace(states=1, hidden=2, budget=1).fit(curves(growth, 20, {"rate": (0.05, 0.3)}))
     fresh = curves_frame(growth, 10, {"rate": (0.06, 0.29)}, seed=1)
-    assert "Modelled in logarithms" in model.summary()
+    assert "modelled in logarithms" in model.summary()
     assert np.median(np.abs(model.simulate(fresh) / fresh["y"] - 1)) < 0.02
 
 
@@ -127,7 +127,7 @@ def test_a_static_input_sets_a_rate_over_decades_and_inputs_without_effect_are_s
     runs, fresh = as_runs(frame(12, 0), inputs=None, static=[*"abcdef", "rate"]), frame(30, 1)
     model, peer = StateSpace(states=2, hidden=2, decay=1.0).fit(runs), tsmeta.baseline("curve_kriging").fit(runs)
     assert scenario_error(model, fresh) < scenario_error(peer, fresh)
-    assert "log(rate); the static inputs set rates" in " ".join(model.summary().split())
+    assert "log(rate); the static inputs scale the rates" in " ".join(model.summary().split())
     high, low = (model.simulate(fresh.assign(a=value, b=value, c=value)) for value in (1, -1))
     assert (high - low).std() < 0.02 * fresh["y"].std()
 

@@ -70,7 +70,7 @@ def test_files_of_format_1_keep_their_paths_and_say_that_they_have_no_start(name
     tsmeta.load(FIXTURES / "model_format_1" / f"{name}.json").save(tmp_path / "again.json")
     model = tsmeta.load(tmp_path / "again.json")
     np.testing.assert_allclose(model.sample(as_runs(expected), 2, random_state=3)[1], paths[name], rtol=1e-9)
-    with pytest.warns(tsmeta.ExtrapolationWarning, match="saved without a start.*Fit it again"):
+    with pytest.warns(tsmeta.ExtrapolationWarning, match="saved without an initial state.*Fit it again"):
         assert model.simulate(expected).notna().all()
 
 

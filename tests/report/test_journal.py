@@ -145,8 +145,10 @@ def test_a_band_that_misses_its_level_is_pointed_out():
         found = compare(system(noise=0.2), {"adl": MODELS["adl"]}, test=system(lengths=[60] * 10, noise=noise, seed=1))
         return " ".join(str(found).split())
 
-    assert "band is too narrow for ADL" in verdict(0.5) and "band is too wide for ADL" in verdict(0.05)
-    assert "band is" not in verdict(0.2)
+    assert "prediction interval is too narrow for ADL" in verdict(
+        0.5
+    ) and "prediction interval is too wide for ADL" in verdict(0.05)
+    assert "prediction interval is too" not in verdict(0.2)
 
 
 def test_the_paper_compiles_and_nothing_leaves_the_page(written, pdflatex):

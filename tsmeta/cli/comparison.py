@@ -96,9 +96,9 @@ def compare(
     model: Annotated[
         list[str] | None,
         Option(
-            help="A model to compare; repeat for more: adl, anfis, mlp, each also with _free_run or _scenario; state_space, "
-            "aligned_kriging, generative, auto; response_surface, splines, rbf, kriging, polynomial_narx, "
-            "curve_kriging, trees, lstm; or your own class, as [NAME=]mine.py:Mine."
+            help="A model to compare; repeat for more: adl, anfis, mlp, each also with _free_run or _scenario; "
+            "state_space, aligned_kriging, generative, auto; response_surface, splines, rbf, kriging, "
+            "polynomial_narx, curve_kriging, trees, lstm; or your own class, as [NAME=]mine.py:Mine."
         ),
     ] = None,
     predictions: Annotated[
@@ -111,8 +111,9 @@ def compare(
     score: Annotated[
         list[str] | None,
         Option(
-            help="A further score, with confidence intervals and tests; repeat for more: peak_error, peak_time_error, last_error, "
-            "crps, energy_score, peak_crps, roughness_crps; or your own function, as [NAME=]mine.py:loss."
+            help="A further score, with confidence intervals and tests; repeat for more: peak_error, "
+            "peak_time_error, last_error, crps, energy_score, peak_crps, roughness_crps; "
+            "or your own function, as [NAME=]mine.py:loss."
         ),
     ] = None,
     statistic: Annotated[

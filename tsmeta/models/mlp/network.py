@@ -19,7 +19,7 @@ RIDGE, RIDGE_WITHOUT_BYPASS = 0.1, 1e-4  # without a skip connection, the units 
 
 
 @dataclass(frozen=True, eq=False)
-class Layers:
+class LayerWeights:
     """The weights of one network, under the symbols of docs/methods.md."""
 
     beta: Array  # (inputs, hidden units): from the inputs to the hidden units
@@ -29,7 +29,7 @@ class Layers:
     gamma: Array  # (inputs,): the skip connection. It is empty in the network of the paper.
 
 
-def forward_pass(x: Any, layers: Layers, activation: Callable[[Any], Any] = np.tanh) -> Any:
+def forward_pass(x: Any, layers: LayerWeights, activation: Callable[[Any], Any] = np.tanh) -> Any:
     """The output for one vector of standardised inputs. Exports are written from this function.
 
     Training and simulation use `network_loops.network_row`, which the tests compare with it.
@@ -99,10 +99,10 @@ class Network(Kernel):
         return np.append(marked, np.zeros(len(self.theta) - len(marked), dtype=bool))
 
     @property
-    def layers(self) -> Layers:
+    def layers(self) -> LayerWeights:
         inputs = int(self.meta[3])
         beta, beta_0, alpha, gamma = np.split(self.theta[:-1], self.hidden * np.arange(inputs, inputs + 3))
-        return Layers(beta.reshape(inputs, self.hidden), beta_0, alpha, self.theta[-1], gamma)
+        return LayerWeights(beta.reshape(inputs, self.hidden), beta_0, alpha, self.theta[-1], gamma)
 
     def express(self, x: ex.Expression) -> ex.Expression:
         return forward_pass(x, self.layers, ex.tanh)
