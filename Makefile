@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: compare course test lowest lint pictures suite reports benchmarks
+.PHONY: compare course test test-slow lowest lint pictures suite reports benchmarks
 
 compare: .venv/installed
 	$(BIN)/tsmeta compare --out results
@@ -11,9 +11,13 @@ course: .venv/installed-course
 	@echo "To open them:  . .venv/bin/activate && jupyter lab course"
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 -m "not slow"
 
-# The tests, with each dependency at the lowest version that pyproject.toml allows. TESTS= chooses among them.
+# The rest: the manual's examples, the lessons, and the tests that sweep over many files, models or processes.
+test-slow: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2 -m slow
+
+# All tests, with each dependency at the lowest version that pyproject.toml allows. TESTS= chooses among them.
 lowest: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
@@ -33,10 +37,12 @@ pictures: .venv/installed-dev
 # The stored results of the suite. It resumes where it was stopped. MODELS= chooses among the built-in models.
 suite: .venv/installed-torch
 	$(BIN)/python -m tsmeta.comparison.suite.store results/.suite $(MODELS)
-	$(BIN)/tsmeta compare suite --out reports/suite
+	$(BIN)/tsmeta compare suite --out results/suite
+	$(BIN)/python studies/publish.py results/suite leaderboard.csv
 
 reports: .venv/installed-dev
-	$(BIN)/tsmeta compare studies/full_comparison.toml --out reports/comparison
+	$(BIN)/tsmeta compare studies/full_comparison.toml --out results/comparison
+	$(BIN)/python studies/publish.py results/comparison
 	$(BIN)/python studies/neurofuzzy_paper.py
 	$(BIN)/python studies/trading_paper.py
 	$(BIN)/python studies/trading_figure_of_merit.py

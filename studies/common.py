@@ -104,10 +104,14 @@ def table(rows, header):
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
+def paletted(image):
+    """With a palette, a picture takes a third of the space."""
+    return image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE)
+
+
 def save_picture(image, name):
-    """For the manual. A palette takes a third of the space."""
-    paletted = image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE)
-    paletted.save(PICTURES / f"{name}.png", optimize=True)
+    """For the manual."""
+    paletted(image).save(PICTURES / f"{name}.png", optimize=True)
 
 
 class Report:
@@ -123,11 +127,14 @@ class Report:
         self.parts += parts
 
     def figure(self, figure, name, caption):
-        figure.savefig(self.folder / f"{name}.png", dpi=110)
+        path = self.folder / f"{name}.png"
+        figure.savefig(path, dpi=110)
+        paletted(Image.open(path)).save(path, optimize=True)
         plt.close(figure)
         self.add(f"![{caption}]({name}.png)", f"*{caption}*")
 
     def write(self):
+        self.add(*(f"The numbers are in [{path.name}]({path.name})." for path in sorted(self.folder.glob("*.csv"))))
         text = "\n\n".join(self.parts) + "\n"
         (self.folder / "README.md").write_text(text, encoding="utf-8")
         print(text)

@@ -158,6 +158,7 @@ def cells(path):
     return notebook.cells
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("TSMETA_COURSE_SEEDS", 1))))
 @pytest.mark.parametrize("name", NAMES)
 def test_the_outputs_bear_the_lesson_out(name, seed, course, example):

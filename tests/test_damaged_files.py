@@ -93,6 +93,7 @@ def no_crash(damage):
             raise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted(FIXTURES.glob("model_format_*/*.json")), ids=lambda p: f"{p.parent.name}-{p.stem}"
 )
@@ -219,6 +220,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [*LAYOUTS, "folder", "design table"])
 def test_tables(layout, tmp_path):
     rng, roles = np.random.default_rng(3), {"target": "y", "inputs": "u", "static": "s"}
@@ -278,6 +280,7 @@ def ensembles():
 ENSEMBLES = ensembles()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ENSEMBLES)
 def test_ensembles(layout, tmp_path):
     rng, file, sound = np.random.default_rng(4), tmp_path / "runs", ENSEMBLES[layout]

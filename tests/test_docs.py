@@ -11,9 +11,10 @@ import tsmeta
 from tsmeta.cli import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-READMES = sorted([*ROOT.glob("reports/*/README.md"), *ROOT.glob("studies/*/README.md")])
+READMES = sorted([*ROOT.glob("reports/*/*.md"), *ROOT.glob("studies/*/README.md")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name)
 def test_examples_run(page, example):
     run_page(page, vars(example))
@@ -53,6 +54,15 @@ def test_the_first_table_is_of_the_leaderboard():
     assert rows[0][0] == board["relative_rmse"].idxmin()
     for model, *shown in rows:
         assert list(map(float, shown)) == pytest.approx(list(board.loc[model, columns]), abs=0.01), model
+
+
+def test_every_file_in_reports_is_linked():
+    links = {
+        (page.parent / path).resolve()
+        for page in [*PAGES, *READMES]
+        for path in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+    }
+    assert set((ROOT / "reports").rglob("*.*")) - links == set()
 
 
 def test_every_picture_is_shown():

@@ -189,6 +189,7 @@ def test_a_separate_test_set_and_a_fixed_warm_up():
     )
 
 
+@pytest.mark.slow
 def test_the_trading_benchmark_meets_its_targets():
     found = compare("trading", ["adl", "anfis", "mlp"])
     for model, skill in (("adl", 0.7), ("anfis", 0.7), ("mlp", 0.85)):

@@ -63,6 +63,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_built_in_family_gets_the_numbers_that_it_would_get_as_an_outsider(shape):
     (runs, settings), adl = SHAPES[shape], ADL(max_lag=2, random_state=4)

@@ -40,6 +40,7 @@ def test_two_workers(study):
     assert tsmeta.run_study(study[0], jobs=2).table.equals(study[1])
 
 
+@pytest.mark.slow
 def test_kill_and_resume(study, tmp_path, monkeypatch):
     from tsmeta.comparison import harness
 
@@ -66,6 +67,7 @@ def cluster():
         yield cluster
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_on_the_way(study, cluster):
     import psutil
 
@@ -92,6 +94,7 @@ def test_simulation_runs_on_dask(cluster):
     assert there.frame.equals(tsmeta.run_design(tsmeta.planning_department, design, **settings).frame)
 
 
+@pytest.mark.slow
 def test_a_class_in_a_file_goes_to_a_cluster_that_does_not_have_it(cluster, tmp_path):
     source = "\n".join(map(inspect.getsource, (Recursion, Complete)))
     (tmp_path / "mine.py").write_text(f"import numpy as np\n{source}")

@@ -37,6 +37,7 @@ def test_the_adjustment_equals_a_slow_literal_step_down():
     assert significance.sign_flip(gaps)[1] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("models", "units", "draws"), [(5, 8, 600), (9, 8, 600), (5, 20, 300)])
 def test_equal_models_raise_a_false_alarm_about_one_time_in_twenty(models, units, draws):
     rng = np.random.default_rng(0)

@@ -190,6 +190,7 @@ def assert_agreement(model, frame, folder, browser):
             model.export(folder / "model.fmu")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_fitted_models(name, tmp_path, browser):
     runs = MODELS[name][0]()

@@ -16,6 +16,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 
 from tsmeta import ADL
 
+pytestmark = pytest.mark.slow
 WORDS = {
     "introduction": "A call <i>centre</i>.\n\nIts second paragraph.",
     "labels": {"a": "Queue", "u": "Calls", "s": "Patience", "t": "Week"},

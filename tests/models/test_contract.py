@@ -120,6 +120,7 @@ def test_reordered_rows_and_columns_change_nothing(family, fitted):
     np.testing.assert_array_equal(clone(family).fit(as_runs(shuffled)).simulate(FRESH), fitted.simulate(FRESH))
 
 
+@pytest.mark.slow
 def test_reordered_inputs_and_integer_columns_change_nothing(family):
     frame = (FRAME * [1, 1, 10, 10, 10]).round().assign(v=lambda f: np.roll(f["u"], 7))
     first = clone(family).fit(as_runs(frame, inputs=["u", "v"]))
@@ -159,6 +160,7 @@ def test_a_direct_model_sees_nothing_newer_than_its_horizon(lagged):
     assert r2(FRESH, model.predict(FRESH)) > 0.75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["difference", "log_difference"])
 def test_transforms_come_back_in_the_targets_units(family, transform):
     frame = system_frame(lambda y, u, t, s: y[t - 1] + 0.02 * u[t], noise=1e-4)

@@ -98,7 +98,7 @@ class Peeks(ADL):
         (faulty(sample=lambda self, table, n, seed: np.random.default_rng().random((len(table), n))), "same random"),
         (faulty(forecast=lambda self, past, future: future.get("y", future["u"])), "free run.*it has a data leak"),
         (faulty(forecast=lambda self, past, future: past["y"]), "forecast returned values of shape"),
-        (Leaky(max_lag=1), "it has a data leak into predict"),
+        (Leaky(max_lag=1), "it has a data leak in predict"),
         (Peeks(max_lag=1), "it has a data leak"),
     ],
 )

@@ -73,6 +73,7 @@ def random_form(rng):
     return gzip.compress(raw) if maybe() else raw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_random_combinations_of_forms_read_back_the_same_numbers(seed, tmp_path):
     rng = np.random.default_rng(seed)

@@ -36,6 +36,7 @@ def narrow(result, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_every_table_fits_a_column_or_goes_across_both(narrow, pdflatex):
     sources = [file.read_text(encoding="utf-8") for file in sorted((narrow / "tables").glob("*.tex"))]
     (narrow / "paper.tex").write_text(TWO_COLUMNS % r"\clearpage ".join(sources), encoding="utf-8")

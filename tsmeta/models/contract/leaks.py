@@ -40,6 +40,6 @@ def require_no_leak(method: Method, runs: Runs, warmup: int, steps: int, predict
                 "answers. Seed its random numbers, and let it change nothing in the model"
             )
         raise Leak(
-            "the answers leak into predict: a prediction moves when the target changes in its own row or a later one. "
+            "it has a data leak in predict: a prediction changes with the target in its own row or a later one. "
             "Let it read only earlier rows"
         )
