@@ -148,7 +148,7 @@ def test_a_leak_one_step_ahead_fails_the_model_in_every_mode(leak):
             return runs.frame.groupby("run")["y"].transform(LEAKS[leak])
 
     result = held_out(NOISY, {"leaky": Leaky(**LAGS), "adl": ADL(**LAGS)})
-    assert result.table.query("model == 'leaky'")["status"].str.startswith("failed: the answers leak").all()
+    assert result.table.query("model == 'leaky'")["status"].str.startswith("failed: it has a data leak").all()
     assert score(result, "adl", "one_step", column="status") == "ok"
 
 

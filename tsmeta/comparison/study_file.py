@@ -197,7 +197,7 @@ class StudyFile:
         with _in_key(path, "digits"):
             check_bounded("digits", file.digits, "DIGITS", optional=True)
         with _in_key(path, "width"):
-            check_choice("width", file.width or "page", WIDTHS)
+            check_choice("width", "page" if file.width is None else file.width, WIDTHS)
         with _in_key(path, "modes"):
             checked_modes(file.modes)
         with _in_key(path, "sizes"):

@@ -1,6 +1,7 @@
 """Model selection among all families, and the stacked ensemble of the best.
 
-In an ablation on 14 simulators with 20 runs, the ensemble has 0.92 times the error of `StateSpace` alone.
+In an ablation on 14 simulators with 20 runs, the ensemble has 0.92 times the error of `StateSpace` alone. On the suite,
+with 40 runs, the two do not differ significantly.
 """
 
 import time
