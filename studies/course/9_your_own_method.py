@@ -156,10 +156,10 @@ print(f"three chosen tasks {selective:.2f}, all tasks {board.loc['fir', 'relativ
 # %% [markdown]
 # ### Solution 2
 #
-# It was not. We gave our own method 20 lags and the baseline two. With 20 lags the ADL's error falls by more than half.
-# What remains is in the first 20 days, for which FIR was told that there was no earlier rain. After a warm-up, the ADL
-# is about as good as FIR. Tune every baseline as carefully as your own method. Choose by the validation error, so that
-# the test error stays unbiased.
+# It was not. We gave our own method 20 lags and the baseline two. With more lags, the ADL's error from the scenario is
+# roughly halved. Most of what remains is in the first days, for which FIR was told that there was no earlier rain.
+# After a warm-up, the ADL with 20 lags is about as good as FIR. Tune every baseline as carefully as your own method.
+# Choose by the validation error, so that the test error stays unbiased.
 
 # %%
 settings = {"split": "kfold", "folds": 3, "random_state": SEED}

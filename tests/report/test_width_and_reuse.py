@@ -12,6 +12,7 @@ from runtimes import chromium
 
 from tsmeta import ADL, Result, TsmetaError, compare
 from tsmeta.report import stored, style
+from tsmeta.report.latex_layout import width_of
 
 MODELS = {
     "adl": ADL(output_lags=1, input_lags=2),
@@ -43,6 +44,15 @@ def test_every_table_fits_a_column_or_goes_across_both(narrow, pdflatex):
     log = pdflatex(narrow / "paper.tex")
     assert "Overfull" not in log and "too large" not in log
     assert {re.search(r"\\begin\{(table\*?)\}", source)[1] for source in sources} == {"table", "table*"}
+
+
+def test_the_width_of_a_text_is_not_underestimated(pdflatex, tmp_path):
+    texts = ["MLP (multistep loss)", "Planning by week", "Significant lead", "pharma (min)", "untested", "0.0 0.02"]
+    boxes = "".join(rf"\settowidth{{\dimen0}}{{\footnotesize {text}}}\typeout{{width \the\dimen0}}" for text in texts)
+    (tmp_path / "widths.tex").write_text(TWO_COLUMNS % boxes)
+    measured = re.findall(r"width ([\d.]+)pt", pdflatex(tmp_path / "widths.tex"))
+    ratios = [width_of(text) / float(points) for text, points in zip(texts, measured, strict=True)]
+    assert min(ratios) > 0.995 and max(ratios) < 1.06
 
 
 def test_the_report_compiles_in_two_columns(narrow, pdflatex):

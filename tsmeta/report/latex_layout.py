@@ -18,8 +18,16 @@ MARK = 4
 LETTER = 4.06  # the mean width of one in a note
 # From the most open to the tightest: whether intervals go under their values, the lines of a heading, the least gap.
 CHOICES = ((False, 1, 7), (False, 2, 7), (False, 3, 6), (False, 4, 5), (True, 2, 7), (True, 4, 5))
-_WIDTHS = {**dict.fromkeys(" .,:;[]|'ijlft", 2.4), **dict.fromkeys("()r", 3.4), **dict.fromkeys("MWmw\u0394", 7.6)}
-_WIDTHS |= dict.fromkeys("\u2212\u00d7\u00b1<%", 6.7)
+_LETTERS_BY_WIDTH = {
+    2.4: ".,:;[]|'il",
+    2.9: " fj",
+    3.4: "()rst",
+    3.8: "cez",
+    4.75: "bdhknpquvxy",
+    6.7: "\u2212\u00d7\u00b1<%",
+    7.8: "MWmw\u0394",
+}
+_WIDTHS = {letter: width for width, letters in _LETTERS_BY_WIDTH.items() for letter in letters}
 
 
 @cache
