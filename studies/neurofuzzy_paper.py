@@ -87,10 +87,11 @@ def figures(report, fresh):
         fits.set(xlabel="lead time, simulation (min)", ylabel="lead time, ANFIS with NFT (min)")
         curves.legend(), fits.legend()
         caption = (
-            f"Figures {numbers}. {name}, first design, shrunk. The curve jumps where the shrinkage is chosen anew."
+            f"Figures {numbers}. {name}, first design, shrunk. The curve jumps where the shrinkage is chosen again."
         )
         report.figure(figure, name.lower().replace(" ", "_"), caption)
     (report.folder / "rules_test_2.md").write_text(nft.rules("markdown", digits=6), encoding="utf-8")
+    report.add("[The rules of that last model](rules_test_2.md) are listed in full.")
 
 
 def main():
