@@ -60,7 +60,7 @@ def main(arguments):
         "cell is the geometric mean over the outputs.",
         "## The baselines over the listed peer of the same kind",
         table(ratio_rows(errors / peers.set_index(columns[:3])["rmse"].reindex(errors.index), WITH_PEERS), header),
-        "The listed trees were trained on all 80 scenarios, and the listed LSTM from 68.",
+        "The listed trees were trained on all 80 scenarios, and the listed LSTM on 68.",
         "## Processor seconds to fit",
         table([["Mean", *(f"{seconds[name]:.0f}" for name in models)]], ["", *models]),
         f"{hardware()}.",

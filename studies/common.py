@@ -19,6 +19,7 @@ import tsmeta
 
 REPORTS = Path(__file__).resolve().parents[1] / "reports"
 PICTURES = REPORTS.parent / "docs" / "pictures"
+SCREEN_WIDTH = 975  # pixels
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#8C8C8C"
 plt.switch_backend("agg")
 plt.rcParams.update(
@@ -107,6 +108,13 @@ def table(rows, header):
 def paletted(image):
     """With a palette, a picture takes a third of the space."""
     return image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE)
+
+
+def for_screens(path):
+    """A figure that was drawn for print, at half the width of a page-wide one or less."""
+    image = Image.open(path).convert("RGB")
+    image.thumbnail((SCREEN_WIDTH, image.height), Image.Resampling.LANCZOS)
+    return image
 
 
 def save_picture(image, name):

@@ -7,12 +7,10 @@ import tempfile
 import types
 from pathlib import Path
 
-from common import PICTURES, save_picture
-from PIL import Image
+from common import PICTURES, for_screens, save_picture
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "tests"))
-WIDTH = 975  # pixels: half of a figure for print
 
 
 def photograph(file, contacts):
@@ -39,9 +37,7 @@ def illustrate(page):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         run_page(page, vars(example))
         for path in [path for name in shown for path in sorted(Path().rglob(name))[:1]]:
-            image = Image.open(path).convert("RGB")
-            image.thumbnail((WIDTH, image.height), Image.Resampling.LANCZOS)
-            save_picture(image, path.stem)
+            save_picture(for_screens(path), path.stem)
         if page.name == "README.md":
             photograph(Path(folder, "what-if.html"), example.lockdown["contacts"])
 

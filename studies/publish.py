@@ -10,10 +10,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from common import REPORTS, paletted
-from PIL import Image
-
-WIDTH = 975  # pixels: half of a figure for print
+from common import REPORTS, for_screens, paletted
 
 
 def publish(source, tables):
@@ -22,9 +19,7 @@ def publish(source, tables):
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     for name in re.findall(r"\]\((\S+\.png)\)", text):
-        image = Image.open(source / name).convert("RGB")
-        image.thumbnail((WIDTH, image.height), Image.Resampling.LANCZOS)
-        paletted(image).save(folder / name, optimize=True)
+        paletted(for_screens(source / name)).save(folder / name, optimize=True)
     for name in tables:
         shutil.copy(source / name, folder)
         text += f"\nThe numbers are in [{name}]({name}).\n"
@@ -32,4 +27,4 @@ def publish(source, tables):
 
 
 if __name__ == "__main__":
-    publish(Path(sys.argv[1]), sys.argv[2:])
+    publish(Path(sys.argv[1]).resolve(), sys.argv[2:])

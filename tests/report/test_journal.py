@@ -145,9 +145,8 @@ def test_a_band_that_misses_its_level_is_pointed_out():
         found = compare(system(noise=0.2), {"adl": MODELS["adl"]}, test=system(lengths=[60] * 10, noise=noise, seed=1))
         return " ".join(str(found).split())
 
-    assert "prediction interval is too narrow for ADL" in verdict(
-        0.5
-    ) and "prediction interval is too wide for ADL" in verdict(0.05)
+    assert "prediction interval is too narrow for ADL" in verdict(0.5)
+    assert "prediction interval is too wide for ADL" in verdict(0.05)
     assert "prediction interval is too" not in verdict(0.2)
 
 

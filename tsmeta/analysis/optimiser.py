@@ -67,9 +67,8 @@ class Optimiser:
             vectorized=True,
             updating="deferred",
         )
-        return settings(
-            found.x
-        ), "its population converged" if found.success else f"it reached {generations} generations"
+        stop_reason = "its population converged" if found.success else f"it reached {generations} generations"
+        return settings(found.x), stop_reason
 
     def cautions(self, space: FeasibleSet, best: Mapping[str, Array]) -> list[str]:
         probes = self.probes(space)

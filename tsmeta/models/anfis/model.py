@@ -200,7 +200,7 @@ class ANFIS(LaggedModel):
             WholeCurves(trainer, is_cold=False),
         )
         (best,) = search(space, schedule)
-        note = f"The validation RMSE of the linear model is {linear.score:.4g}, and the rules {best.score:.4g}."
+        note = f"The validation RMSE is {linear.score:.4g} for the linear model, and {best.score:.4g} for the rules."
         curve = Curve((), (), best.curve, int(np.argmin(best.curve)) + 1)
         details = {"curve_": curve, "shrinkage_": best.candidate.shrinkage, "validation_": (note,)}
         return Trained(Ensemble.of(best.system), [details] * len(requests), Curves.of_trials([best], schedule.folds))

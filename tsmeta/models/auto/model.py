@@ -178,9 +178,8 @@ class Auto(Metamodel):
             workers, names, budgets, selection.data.seed, len(names) if is_after_selection else 1
         )
         tasks = [(candidate, selection.data.train, selection.data.given) for candidate in candidates]
-        for name, model in zip(
-            names, self._run(workers, "fitting the families", FamilyCandidate.fitted, tasks), strict=True
-        ):
+        models = self._run(workers, "fitting the families", FamilyCandidate.fitted, tasks)
+        for name, model in zip(names, models, strict=True):
             if isinstance(model, str):
                 selection.left[name] = f"not fitted: {model}"
             else:

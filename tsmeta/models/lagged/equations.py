@@ -42,7 +42,7 @@ def _ranges(numbers: Sequence[int]) -> str:
 
 
 def describe_start(system: LagSystem, targets: Sequence[str], *, in_full: bool = False, digits: int = 6) -> list[str]:
-    """The initial state: how a scenario gives the first rows: what they depend on or, `in_full`, their equations."""
+    """What the initial state depends on or, `in_full`, its equations."""
     start = system.start
     lines = []
     for name in {v.column for each in system.structures for term in each.terms for v in term if v.form == "time"}:

@@ -44,7 +44,7 @@ def evolve(
     runs : Runs
         The training data, with one target.
     validation : Runs, optional
-        The networks are scored on these runs. Without it, a fifth of `runs` is held out.
+        The networks are scored on these runs. Without them, a fifth of `runs` is held out.
     model : LaggedMLP, optional
         The settings that all networks share: `max_lag`, `objective`, `algorithm`, named lags and so on.
     evaluations : int
